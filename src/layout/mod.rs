@@ -1,0 +1,1 @@
+//! Formats task files.

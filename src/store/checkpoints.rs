@@ -1,0 +1,1 @@
+//! Finished pipeline phases.

@@ -1,0 +1,32 @@
+//! What `runner` keeps between runs, in the project's `.runner/` folder.
+
+pub(crate) mod checkpoints;
+mod dir;
+pub(crate) mod history;
+pub(crate) mod journal;
+pub(crate) mod locks;
+pub(crate) mod queue;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub(crate) use dir::{StateDir, write_atomically};
+
+/// Why stored state could not be read or written.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("cannot use {}: {source}", path.display())]
+    Io { path: PathBuf, source: io::Error },
+    #[error(
+        "{} was written by a newer runner (format {found}; this one reads up to {known}): upgrade runner to use it",
+        path.display()
+    )]
+    Newer { path: PathBuf, found: u32, known: u32 },
+}
+
+impl StoreError {
+    /// For `map_err`: names the path that an I/O error belongs to.
+    pub fn at(path: &Path) -> impl Fn(io::Error) -> Self + '_ {
+        move |source| Self::Io { path: path.to_owned(), source }
+    }
+}

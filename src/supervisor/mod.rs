@@ -1,0 +1,1 @@
+//! An orchestrator behind a Unix socket.

@@ -1,0 +1,1 @@
+//! Templates: scan, resolve, quote.
