@@ -1,0 +1,46 @@
+//! The process table, read from `/proc`.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::sync::OnceLock;
+
+use super::process::Process;
+
+pub(crate) fn process(pid: u32) -> Option<Process> {
+    let mut buffer = [0; 1024];
+    let stat = read_once(&format!("/proc/{pid}/stat"), &mut buffer)?;
+    // The program's name comes first, in brackets, and may hold any byte.
+    let after_name = stat.get(memchr::memrchr(b')', stat)? + 1..)?;
+    let mut fields = str::from_utf8(after_name).ok()?.split_ascii_whitespace();
+    let state = fields.next()?;
+    let parent = fields.next()?.parse().ok()?;
+    let group = fields.next()?.parse().ok()?;
+    let session = fields.next()?.parse().ok()?;
+    let threads: u32 = fields.nth(13)?.parse().ok()?;
+    let started = fields.nth(1)?.parse().ok()?;
+    // A process whose first thread has ended shows as a zombie while the others run.
+    let zombie = matches!(state, "Z" | "X") && threads <= 1;
+    Some(Process { pid, parent, group, session, zombie, started })
+}
+
+/// Differs from boot to boot, as start times count from the boot.
+pub(super) fn boot_stamp() -> u64 {
+    static STAMP: OnceLock<u64> = OnceLock::new();
+    *STAMP.get_or_init(|| {
+        let mut buffer = [0; 64];
+        let id = read_once("/proc/sys/kernel/random/boot_id", &mut buffer).unwrap_or_default();
+        let digits = id.iter().filter_map(|&byte| char::from(byte).to_digit(16));
+        // 52 bits, so that the result survives any reader of JSON.
+        digits.take(13).fold(0, |stamp, digit| stamp << 4 | u64::from(digit))
+    })
+}
+
+pub(crate) fn processes() -> Vec<Process> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(|entry| process(entry.file_name().to_str()?.parse().ok()?)).collect()
+}
+
+fn read_once<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    let length = File::open(path).ok()?.read(buffer).ok()?;
+    buffer.get(..length)
+}
