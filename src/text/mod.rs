@@ -1,1 +1,11 @@
 //! Small text formats.
+
+mod decode;
+pub(crate) mod dotenv;
+pub(crate) mod duration;
+mod quote;
+mod suggest;
+
+pub(crate) use decode::{DecodeError, decode};
+pub(crate) use quote::quote;
+pub(crate) use suggest::suggest;
