@@ -1,8 +1,9 @@
 //! The `.runner/` folder itself.
 
+use std::fs;
 use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::{fs, os::unix::fs::PermissionsExt};
 
 /// A project's state folder. Nothing is created until something is written.
 #[derive(Clone, Debug)]
@@ -13,6 +14,11 @@ impl StateDir {
 
     pub fn of_project(root: &Path) -> Self {
         Self(root.join(Self::NAME))
+    }
+
+    /// The root of the project that the folder belongs to.
+    pub(super) fn project(&self) -> &Path {
+        self.0.parent().unwrap_or(&self.0)
     }
 
     pub fn join(&self, relative: impl AsRef<Path>) -> PathBuf {
@@ -29,18 +35,70 @@ impl StateDir {
         }
         fs::write(ignore, "*\n")
     }
+
+    /// Calls `create`, and again after making the folder of `file` if that was missing.
+    pub fn create<T>(&self, file: &Path, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        match create() {
+            Err(error) if is_absent(&error) => self.prepare_for(file).and_then(|()| create()),
+            other => other,
+        }
+    }
+
+    /// Waits until the names that lead from the project's root to `file` are on disk.
+    pub(super) fn sync_path_to(&self, file: &Path) -> io::Result<()> {
+        file.ancestors().take_while(|path| path.starts_with(&self.0)).try_for_each(sync_folder_of)
+    }
+}
+
+/// Tells a file from another that has taken its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct FileId(u64, u64);
+
+impl FileId {
+    pub fn of(found: &fs::Metadata) -> Self {
+        Self(found.dev(), found.ino())
+    }
+
+    pub fn is_at(self, path: &Path) -> bool {
+        fs::metadata(path).is_ok_and(|found| Self::of(&found) == self)
+    }
 }
 
 /// Replaces `path` so that a reader, or a crash, finds the old bytes or the new and never a mix.
 pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let mut file = tempfile::Builder::new()
+    let file = tempfile::Builder::new()
         .permissions(fs::Permissions::from_mode(0o666))
-        .tempfile_in(folder.unwrap_or(Path::new(".")))?;
+        .tempfile_in(folder_of(path))?;
     if let Ok(old) = fs::metadata(path) {
         file.as_file().set_permissions(old.permissions())?;
     }
+    fill_and_rename(file, path, bytes)
+}
+
+/// As [`write_atomically`], for a file that only its owner may read.
+pub(super) fn write_privately(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    fill_and_rename(tempfile::NamedTempFile::new_in(folder_of(path))?, path, bytes)
+}
+
+fn fill_and_rename(mut file: tempfile::NamedTempFile, path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     file.as_file().sync_data()?;
     file.persist(path).map(drop).map_err(|failed| failed.error)
+}
+
+pub(super) fn sync_folder_of(path: &Path) -> io::Result<()> {
+    fs::File::open(folder_of(path))?.sync_all()
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub(super) fn is_absent(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
+/// A file name for any bytes, distinct even where the file system ignores case.
+pub(super) fn hashed_name(bytes: &[u8]) -> String {
+    blake3::hash(bytes).to_hex()[..32].to_owned()
 }

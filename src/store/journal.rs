@@ -1,19 +1,18 @@
 //! An append-only file of checksummed records that many processes can write at once.
 //!
-//! Every record is one frame, put down by one `write`:
-//! `MARK (4) | format version (4) | length (4) | CRC-32 of version, length and payload (4) | payload`,
-//! with numbers in little-endian. There is no file header, so creating the file races with nothing.
+//! Every record is one [frame](super::frame), put down by one `write`. There is no file header, so
+//! creating the file races with nothing.
 //! A reader skips damage by looking for the next mark, which loses only the torn record.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 
+use super::dir::{FileId, is_absent, sync_folder_of};
+use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame};
 use super::{StateDir, StoreError, write_atomically};
 
-const MARK: [u8; 4] = [0xF7, b'R', b'N', b'R'];
-const HEADER: usize = 16;
 /// A compacted file starts with this, then its own size, to tell when it has doubled.
 const SIZE_NOTE: &[u8] = b"\xF7compacted";
 const SLACK: u64 = 128 * 1024;
@@ -22,7 +21,7 @@ pub(crate) struct Journal {
     dir: StateDir,
     path: PathBuf,
     version: u32,
-    file: Option<File>,
+    file: Option<(File, FileId)>,
     compact_at: u64,
     size: u64,
 }
@@ -36,7 +35,7 @@ impl Journal {
 
     /// Everything written so far. A missing file is an empty one.
     pub fn read(&self) -> Result<Records, StoreError> {
-        match std::fs::read(&self.path) {
+        match fs::read(&self.path) {
             Ok(bytes) => self.checked(bytes),
             Err(error) if is_absent(&error) => self.checked(Vec::new()),
             Err(error) => Err(StoreError::at(&self.path)(error)),
@@ -49,20 +48,19 @@ impl Journal {
         for payload in payloads {
             push_frame(&mut frames, self.version, payload);
         }
-        let mut file = self.lock(File::lock_shared)?;
+        let (mut file, id) = self.lock(File::lock_shared)?;
         let written = file.write_all(&frames).and_then(|()| file.unlock());
         written.map_err(StoreError::at(&self.path))?;
         self.size += frames.len() as u64;
-        self.file = Some(file);
+        self.file = Some((file, id));
         Ok(())
     }
 
     /// Waits until all that this handle appended is on disk.
     pub fn sync(&self) -> Result<(), StoreError> {
-        let Some(file) = &self.file else { return Ok(()) };
-        let folder = self.path.parent().map(File::open);
+        let Some((file, _)) = &self.file else { return Ok(()) };
         file.sync_data()
-            .and_then(|()| folder.map_or(Ok(()), |folder| folder?.sync_all()))
+            .and_then(|()| sync_folder_of(&self.path))
             .map_err(StoreError::at(&self.path))
     }
 
@@ -78,7 +76,7 @@ impl Journal {
     ) -> Result<(), StoreError> {
         // A fresh descriptor reads from the start.
         self.file = None;
-        let mut file = self.lock(File::lock)?;
+        let (mut file, _) = self.lock(File::lock)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(StoreError::at(&self.path))?;
         let kept = keep(&self.checked(bytes)?);
@@ -89,49 +87,56 @@ impl Journal {
             push_frame(&mut frames, self.version, payload);
         }
         self.size = 0;
-        write_atomically(&self.path, &frames).map_err(StoreError::at(&self.path))
+        match write_atomically(&self.path, &frames) {
+            // The folder was deleted meanwhile, and with it all there was to compact.
+            Err(error) if is_absent(&error) => Ok(()),
+            written => written.map_err(StoreError::at(&self.path)),
+        }
     }
 
-    /// The current file, locked. One that was replaced or deleted meanwhile is opened again.
-    fn lock(&mut self, lock: fn(&File) -> io::Result<()>) -> Result<File, StoreError> {
+    /// The current file, locked. One that was replaced, moved or deleted meanwhile is opened again.
+    fn lock(&mut self, lock: fn(&File) -> io::Result<()>) -> Result<(File, FileId), StoreError> {
         loop {
-            let file = match self.file.take() {
-                Some(file) => file,
+            let (file, id) = match self.file.take() {
+                Some(opened) => opened,
                 None => self.open()?,
             };
-            let found = lock(&file).and_then(|()| file.metadata());
-            let found = found.map_err(StoreError::at(&self.path))?;
-            if found.nlink() > 0 {
-                self.size = found.len();
-                return Ok(file);
+            match lock(&file).and_then(|()| fs::metadata(&self.path)) {
+                Ok(found) if FileId::of(&found) == id => {
+                    self.size = found.len();
+                    return Ok((file, id));
+                }
+                Ok(_) => {}
+                Err(error) if is_absent(&error) || error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(StoreError::at(&self.path)(error)),
             }
         }
     }
 
-    fn open(&mut self) -> Result<File, StoreError> {
-        let open = || OpenOptions::new().read(true).append(true).create(true).open(&self.path);
-        let file = match open() {
-            Err(error) if is_absent(&error) => {
-                self.dir.prepare_for(&self.path).and_then(|()| open())
-            }
-            other => other,
-        };
-        let file = file.map_err(StoreError::at(&self.path))?;
-        let mut start = vec![0; 1024];
-        let length = file.read_at(&mut start, 0).map_err(StoreError::at(&self.path))?;
-        start.truncate(length);
+    fn open(&mut self) -> Result<(File, FileId), StoreError> {
+        let mut options = OpenOptions::new();
+        // A link that came with a checkout must not steer writes to a file elsewhere.
+        options.read(true).append(true).create(true).custom_flags(libc::O_NOFOLLOW);
+        let opened = self.dir.create(&self.path, || options.open(&self.path)).and_then(|file| {
+            let found = file.metadata()?;
+            Ok((read_start(&file, found.len())?, file, FileId::of(&found)))
+        });
+        let (start, file, id) = opened.map_err(StoreError::at(&self.path))?;
         let start = self.checked(start)?;
         self.compact_at = start.compacted_size.saturating_mul(2).saturating_add(SLACK);
-        Ok(file)
+        Ok((file, id))
     }
 
     fn checked(&self, bytes: Vec<u8>) -> Result<Records, StoreError> {
         let mut records = Records { bytes, payloads: Vec::new(), compacted_size: 0 };
-        let mut at = 0;
-        while let Some(rest) = records.bytes.get(at..).filter(|rest| rest.len() >= HEADER) {
+        let (mut at, mut unsearched) = (0, 0);
+        while let Some(rest) = records.bytes.get(at..).filter(|rest| !rest.is_empty()) {
             let Some((version, payload)) = frame_at(rest) else {
-                let next = memchr::memmem::find(&rest[1..], &MARK);
-                at += next.map_or(rest.len(), |offset| offset + 1);
+                let Some(offset) = memchr::memmem::find(&records.bytes[unsearched..], &MARK) else {
+                    break;
+                };
+                at = unsearched + offset;
+                unsearched = at + 1;
                 continue;
             };
             if version > self.version {
@@ -144,8 +149,25 @@ impl Journal {
                 _ => records.payloads.push(at + HEADER..end),
             }
             at = end;
+            // The next mark can happen to supply the very bytes that a torn record lacks.
+            unsearched = end - MARK.len();
         }
         Ok(records)
+    }
+}
+
+/// Enough of a file to hold its first record, which tells the file's version.
+fn read_start(file: &File, size: u64) -> io::Result<Vec<u8>> {
+    let read = |wanted: u64| {
+        let mut start = vec![0; wanted.min(size) as usize];
+        let length = file.read_at(&mut start, 0)?;
+        start.truncate(length);
+        Ok(start)
+    };
+    let start = read(1024)?;
+    match claimed_size(&start) {
+        Some(claimed) if claimed > start.len() as u64 => read(claimed),
+        _ => Ok(start),
     }
 }
 
@@ -163,28 +185,5 @@ impl Records {
     }
 }
 
-fn is_absent(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
-}
-
-fn checksum(version_and_length: &[u8], payload: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(version_and_length);
-    hasher.update(payload);
-    hasher.finalize()
-}
-
-fn push_frame(frames: &mut Vec<u8>, version: u32, payload: &[u8]) {
-    let numbers = [version.to_le_bytes(), (payload.len() as u32).to_le_bytes()];
-    frames.extend(MARK);
-    frames.extend(numbers.as_flattened());
-    frames.extend(checksum(numbers.as_flattened(), payload).to_le_bytes());
-    frames.extend(payload);
-}
-
-fn frame_at(bytes: &[u8]) -> Option<(u32, &[u8])> {
-    let number = |at: usize| Some(u32::from_le_bytes(bytes.get(at..at + 4)?.try_into().ok()?));
-    let payload = bytes.strip_prefix(&MARK)?.get(HEADER - MARK.len()..)?;
-    let payload = payload.get(..number(8)? as usize)?;
-    (checksum(&bytes[4..12], payload) == number(12)?).then_some((number(4)?, payload))
-}
+#[cfg(test)]
+mod tests;

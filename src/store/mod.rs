@@ -2,6 +2,7 @@
 
 pub(crate) mod checkpoints;
 mod dir;
+mod frame;
 pub(crate) mod history;
 pub(crate) mod journal;
 pub(crate) mod locks;
@@ -22,6 +23,8 @@ pub(crate) enum StoreError {
         path.display()
     )]
     Newer { path: PathBuf, found: u32, known: u32 },
+    #[error("{} is damaged: delete it to start afresh", path.display())]
+    Damaged { path: PathBuf },
 }
 
 impl StoreError {
