@@ -1,10 +1,36 @@
 //! What the operating system offers, and all that differs between Linux and macOS.
 
 mod dirs;
+mod family;
+mod orphans;
+mod pipes;
 mod process;
+#[allow(unsafe_code)]
+mod raw;
+mod signals;
+mod spawn;
 #[cfg_attr(target_os = "linux", path = "table_linux.rs")]
 #[cfg_attr(target_os = "macos", path = "table_macos.rs")]
 mod table;
+mod terminal;
+#[cfg_attr(target_os = "linux", path = "tripwire_linux.rs")]
+#[cfg_attr(target_os = "macos", path = "tripwire_macos.rs")]
+mod tripwire;
 
 pub(crate) use dirs::{UserDir, make_private_dir, user_dir};
+pub(crate) use family::{Change, Family};
+pub(crate) use orphans::{adopt_orphans, adopts_orphans, reap_orphans};
+pub(crate) use pipes::{SharedPipe, open_pty, reopen_nonblocking};
 pub(crate) use process::ProcessId;
+pub(crate) use raw::{
+    die_by, duplicate_inherited, interrupt_came_from_terminal, signal_is_ignored, suspend_self,
+    watch_interrupt_origin,
+};
+pub(crate) use signals::{SIGNAL_NAMES, signal_name, signal_number};
+pub(crate) use spawn::{Spawn, SpawnError, raise_open_file_limit};
+pub(crate) use terminal::{TerminalGuard, has_terminal, in_foreground, same_destination};
+
+/// How many CPUs this process may use, within its affinity and its container's quota.
+pub(crate) fn cpus() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

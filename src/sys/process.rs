@@ -2,7 +2,17 @@
 
 use std::sync::OnceLock;
 
+use rustix::process::Pid;
+
 use super::table;
+
+pub(super) fn to_pid(number: u32) -> Option<Pid> {
+    Pid::from_raw(i32::try_from(number).ok()?)
+}
+
+pub(super) fn to_number(pid: Pid) -> u32 {
+    pid.as_raw_pid().cast_unsigned()
+}
 
 /// One row of the process table.
 #[derive(Clone, Copy, Debug)]

@@ -40,6 +40,16 @@ pub(crate) fn processes() -> Vec<Process> {
     entries.filter_map(|entry| process(entry.file_name().to_str()?.parse().ok()?)).collect()
 }
 
+/// The children of the first thread, among which are the orphans that this process has adopted.
+pub(super) fn children() -> Vec<u32> {
+    let us = std::process::id();
+    match fs::read_to_string(format!("/proc/self/task/{us}/children")) {
+        Ok(list) => list.split_ascii_whitespace().filter_map(|pid| pid.parse().ok()).collect(),
+        // Not every kernel is built with that file.
+        Err(_) => processes().iter().filter(|row| row.parent == us).map(|row| row.pid).collect(),
+    }
+}
+
 fn read_once<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     let length = File::open(path).ok()?.read(buffer).ok()?;
     buffer.get(..length)
