@@ -23,7 +23,7 @@ pub(crate) enum StoreError {
         path.display()
     )]
     Newer { path: PathBuf, found: u32, known: u32 },
-    #[error("{} is damaged: delete it to start afresh", path.display())]
+    #[error("{} is damaged: move it away to start afresh", path.display())]
     Damaged { path: PathBuf },
 }
 
