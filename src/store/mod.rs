@@ -33,3 +33,6 @@ impl StoreError {
         move |source| Self::Io { path: path.to_owned(), source }
     }
 }
+
+#[cfg(test)]
+mod tests;
