@@ -105,6 +105,7 @@ impl Endpoint {
     }
 
     fn agent(&self, timeout: Duration) -> Agent {
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is light to build")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let config = Agent::config_builder()
             .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build())
