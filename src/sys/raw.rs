@@ -176,6 +176,8 @@ mod linux {
         127
     }
 
+    extern "C" fn swallow(_signal: c_int) {}
+
     /// Runs in the parent's memory, so it only makes system calls: no allocation, lock or panic.
     fn become_program(handover: &Handover) -> SpawnError {
         let Handover { spawn, tripwire, arguments, environment, parent, .. } = handover;
@@ -196,7 +198,11 @@ mod linux {
         // and lists are null-terminated and alive.
         unsafe {
             for signal in (1..=libc::SIGRTMAX()).filter(|&signal| !stays_ignored(spawn, signal)) {
-                libc::signal(signal, libc::SIG_DFL);
+                // A Ctrl-Z that stopped the child here would leave the parent asleep for good.
+                // The exec turns a handler into the default.
+                let stops = matches!(signal, libc::SIGTSTP | libc::SIGTTIN | libc::SIGTTOU);
+                let swallow = swallow as extern "C" fn(c_int) as libc::sighandler_t;
+                libc::signal(signal, if stops { swallow } else { libc::SIG_DFL });
             }
             for (number, stream) in (0..).zip(spawn.streams) {
                 if stream.is_some_and(|stream| libc::dup2(stream.as_raw_fd(), number) < 0) {
