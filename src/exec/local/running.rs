@@ -45,7 +45,7 @@ pub(super) async fn follow(
     let reporter = running.link.reporter.clone();
     let (exit, leftovers) = forwarding(&mut outputs, &reporter, running.wait(exits)).await;
     if leftovers || outputs.iter().any(Output::is_open) {
-        tokio::spawn(running.linger(outputs, script_file));
+        tokio::spawn(running.linger(outputs, script_file.filter(|_| leftovers)));
     }
     exit
 }
