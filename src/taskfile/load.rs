@@ -1,0 +1,345 @@
+//! Reading a task file and all that it includes, inherits and is overridden by.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use super::compiled::{self, Evidence};
+use super::parse::{self, Include, ParsedFile, ParsedQueue, ParsedTask, Reading};
+use super::project::Outline;
+use super::{FILE_NAMES, MAX_DEPTH, MAX_FILE_BYTES, Project, Scope, find, link, syntax};
+use crate::diagnostic::{Problem, Problems, SourceFile, Span, Spanned, display_path};
+use crate::files::{self, Ignored};
+
+/// Includes can multiply without any cycle.
+const MAX_FILES: usize = 10_000;
+
+/// Where a project's definitions come from.
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    /// Absolute. Without it, the project is its overlay alone.
+    pub file: Option<PathBuf>,
+    pub root: PathBuf,
+    pub overlay: Overlay,
+}
+
+impl Source {
+    pub fn file(path: PathBuf) -> Self {
+        let root = path.parent().unwrap_or(&path).to_owned();
+        Self { file: Some(path), root, overlay: Overlay::new() }
+    }
+}
+
+/// Tasks defined in code, as KDL by name; `None` removes the file's task of that name.
+pub(crate) type Overlay = Vec<(String, Option<String>)>;
+
+pub(crate) fn load(source: &Source) -> Result<Project, Problems> {
+    let cacheable = source.file.as_deref().filter(|_| source.overlay.is_empty());
+    if let Some(project) = cacheable.and_then(compiled::load) {
+        return Ok(project);
+    }
+    let mut loader = Loader::default();
+    loader.gathered.outline.root.clone_from(&source.root);
+    loader.gather(source);
+    let project = link::link(loader.gathered)?;
+    if let Some(path) = cacheable {
+        compiled::store(path, &project, loader.evidence);
+    }
+    Ok(project)
+}
+
+pub(super) fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let file = std::fs::File::open(path)?;
+    let mut bytes = Vec::with_capacity(file.metadata()?.len().min(MAX_FILE_BYTES) as usize + 1);
+    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    match bytes.len() as u64 > MAX_FILE_BYTES {
+        true => Err(io::Error::other("it is larger than the limit of 8 MiB")),
+        false => Ok(bytes),
+    }
+}
+
+/// A task file or dotenv file as clean text, however it was saved.
+pub(crate) fn read_text(path: &Path) -> io::Result<String> {
+    crate::text::decode(&read_bytes(path)?).map_err(|error| io::Error::other(error.to_string()))
+}
+
+/// The definitions of every file, before names are looked up.
+#[derive(Default)]
+pub(super) struct Gathered {
+    pub outline: Outline,
+    pub files: Vec<SourceFile>,
+    /// Each with its rank: of two with one name, the lower rank wins, and a tie is an error.
+    pub tasks: Vec<(usize, ParsedTask)>,
+    pub queues: Vec<(usize, ParsedQueue)>,
+    pub removed: HashSet<String>,
+    pub default: Option<(usize, Vec<Spanned<String>>)>,
+    /// The `default` of each included file, which its name space alone stands for.
+    pub included_defaults: Vec<(usize, Vec<Spanned<String>>)>,
+    pub shared_spaces: Vec<(String, String)>,
+    pub problems: Vec<Problem>,
+    /// Some file could not be read, so a missing name proves nothing.
+    pub incomplete: bool,
+}
+
+#[derive(Default)]
+struct Loader {
+    gathered: Gathered,
+    evidence: Vec<Evidence>,
+    /// The files being included, outermost first, each with the node that includes it.
+    open: Vec<(PathBuf, Option<Span>)>,
+    included: HashMap<PathBuf, Vec<usize>>,
+    /// For each scope, the variables that it and its includes take from above.
+    wanted: Vec<HashSet<String>>,
+    semaphores: BTreeMap<String, (usize, Span)>,
+}
+
+impl Loader {
+    fn gather(&mut self, source: &Source) {
+        // Nearest first: code, then each file's local overrides and the file itself.
+        let mut layers: Vec<(usize, PathBuf, ParsedFile)> = Vec::new();
+        let mut next = source.file.clone().map(|path| (path, None));
+        let mut scope = self.new_scope(source.root.clone(), String::new(), None);
+        while let Some((path, named_at)) = next.take() {
+            let Some(main) = self.read(&path, scope, named_at, &[]) else { break };
+            let local = find::local_beside(&path);
+            let shell = main.setting.shell.clone().unwrap_or_default();
+            let overrides = self.exists(&local).then(|| self.read(&local, scope, None, &shell)).flatten();
+            let inherit = main.inherit.or(overrides.as_ref().and_then(|local| local.inherit));
+            layers.extend(overrides.map(|parsed| (scope, local, parsed)));
+            next = inherit.and_then(|span| Some((self.further_up(&path, span)?, Some(span))));
+            layers.push((scope, path, main));
+            if let Some((upper, _)) = &next {
+                let above = self.new_scope(upper.parent().unwrap_or(upper).to_owned(), String::new(), None);
+                self.gathered.outline.scopes[scope].parent = Some(above);
+                scope = above;
+            }
+        }
+        let shell = layers.iter().filter(|layer| layer.0 == 0).find_map(|layer| layer.2.setting.shell.clone());
+        let mut includes = Vec::new();
+        let count = layers.len();
+        for (index, (own, path, parsed)) in layers.into_iter().rev().enumerate() {
+            // These files share one set of variables, so a nearer one overrides for all.
+            includes.push((own, count - index, path, self.absorb(parsed, own, scope, count - index)));
+        }
+        for (name, kdl) in &source.overlay {
+            let Some(text) = kdl.clone() else {
+                self.gathered.removed.insert(name.clone());
+                continue;
+            };
+            let file = SourceFile { path: format!("<task {name}>").into(), text };
+            if let Some(parsed) = self.parse(file, 0, shell.as_deref().unwrap_or_default()) {
+                self.absorb(parsed, 0, scope, 0);
+            }
+        }
+        for (own, rank, path, includes) in includes.into_iter().rev() {
+            self.open = vec![(path.canonicalize().unwrap_or(path), None)];
+            includes.iter().for_each(|include| self.include(include, own, rank));
+        }
+    }
+
+    fn new_scope(&mut self, dir: PathBuf, prefix: String, parent: Option<usize>) -> usize {
+        self.gathered.outline.scopes.push(Scope { dir, prefix, parent, ..Scope::default() });
+        self.wanted.push(HashSet::new());
+        self.wanted.len() - 1
+    }
+
+    fn fail(&mut self, problem: Problem) {
+        self.gathered.problems.push(problem);
+        self.gathered.incomplete = true;
+    }
+
+    fn exists(&mut self, path: &Path) -> bool {
+        let exists = path.is_file();
+        if !exists {
+            self.gathered.outline.absent_files.push(path.to_owned());
+        }
+        exists
+    }
+
+    fn further_up(&mut self, path: &Path, span: Span) -> Option<PathBuf> {
+        let above = path.parent().and_then(Path::parent);
+        let found = above.and_then(|above| find::candidates(above).find(|path| self.exists(path)));
+        if found.is_none() {
+            let problem = Problem::new("there is no task file further up to inherit from");
+            self.fail(problem.at(span, "asked for here").help("remove `inherit`"));
+        }
+        found
+    }
+
+    fn read(&mut self, path: &Path, scope: usize, named_at: Option<Span>, shell: &[String]) -> Option<ParsedFile> {
+        match read_text(path) {
+            Ok(text) => self.parse(SourceFile { path: path.to_owned(), text }, scope, shell),
+            Err(error) => {
+                let mut problem = Problem::new(format!("cannot read {}: {error}", display_path(path)));
+                problem.labels.extend(named_at.map(|span| (span, "named here".to_owned())));
+                self.fail(problem);
+                None
+            }
+        }
+    }
+
+    fn parse(&mut self, source: SourceFile, scope: usize, shell: &[String]) -> Option<ParsedFile> {
+        let file = self.gathered.files.len() as u32;
+        let document = syntax::parse(&source.text, file);
+        self.gathered.files.push(source);
+        let document = document.map_err(|found| found.into_iter().for_each(|it| self.fail(it))).ok()?;
+        let (problems, mentioned) = Default::default();
+        let reading = Reading { files: &self.gathered.files, file, scope, problems, mentioned };
+        let default_shell = super::default_shell();
+        let parsed = parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
+        self.gathered.problems.extend(reading.problems.into_inner());
+        self.wanted[scope].extend(reading.mentioned.into_inner());
+        Some(parsed)
+    }
+
+    /// Takes in a file's definitions, over those taken before, and returns its includes.
+    fn absorb(&mut self, parsed: ParsedFile, scope: usize, variables_to: usize, rank: usize) -> Vec<Include> {
+        let gathered = &mut self.gathered;
+        gathered.outline.scopes[variables_to].setting.vars.extend(parsed.setting.vars);
+        let Scope { prefix, setting, .. } = &mut gathered.outline.scopes[scope];
+        setting.env.extend(parsed.setting.env);
+        setting.dotenv.extend(parsed.setting.dotenv);
+        setting.shell = parsed.setting.shell.or(setting.shell.take());
+        for mut found in parsed.tasks {
+            found.task.name.insert_str(0, prefix);
+            found.task.aliases.iter_mut().for_each(|alias| alias.value.insert_str(0, prefix));
+            gathered.tasks.push((rank, found));
+        }
+        for mut found in parsed.queues {
+            found.queue.name.insert_str(0, prefix);
+            gathered.queues.push((rank, found));
+        }
+        match (prefix.is_empty(), parsed.default.is_empty()) {
+            (_, true) => {}
+            (true, false) => gathered.default = Some((scope, parsed.default)),
+            (false, false) => gathered.included_defaults.push((scope, parsed.default)),
+        }
+        if prefix.is_empty() {
+            gathered.outline.jobs = parsed.jobs.or(gathered.outline.jobs);
+        }
+        for (name, holders) in parsed.semaphores {
+            let before = gathered.outline.semaphores.get(&name.value).copied();
+            match self.semaphores.get(&name.value) {
+                Some(&(first_rank, first)) if first_rank == rank && before != Some(holders) => {
+                    gathered.problems.push(parse::defined_twice(&name.value, first, name.span));
+                }
+                Some(&(first_rank, _)) if first_rank < rank => {}
+                _ => {
+                    self.semaphores.insert(name.value.clone(), (rank, name.span));
+                    gathered.outline.semaphores.insert(name.value, holders);
+                }
+            }
+        }
+        parsed.includes
+    }
+
+    fn include(&mut self, include: &Include, parent: usize, rank: usize) {
+        let Spanned { value: written, span } = &include.path;
+        let dir = self.gathered.outline.scopes[parent].dir.clone();
+        let is_glob = !files::is_literal(written) && !dir.join(written).exists();
+        let found = if is_glob {
+            files::expand(&dir, std::slice::from_ref(written), Ignored::Skip)
+        } else {
+            let path = dir.join(written);
+            let inside = FILE_NAMES.map(|name| path.join(name));
+            Ok([path].into_iter().chain(inside).find(|path| self.exists(path)).into_iter().collect())
+        };
+        let found = match found {
+            Ok(found) => found,
+            Err(error) => return self.fail(Problem::new(error.to_string()).at(*span, "included here")),
+        };
+        if is_glob {
+            self.evidence.push(Evidence::Glob { dir: dir.clone(), pattern: written.clone(), found: found.clone() });
+        }
+        if found.is_empty() && !include.optional {
+            let problem = Problem::new(format!("there is no task file at {written}")).at(*span, "included here");
+            self.fail(problem.help("paths start at this file's folder; add optional=#true if it may be missing"));
+        }
+        for path in found.iter().map(|path| dir.join(path)) {
+            let real = path.canonicalize().unwrap_or_else(|_| path.clone());
+            let path = files::normalise(&path);
+            self.evidence.push(Evidence::Link { path: path.clone(), real: real.clone() });
+            // A glob such as `**/runner.kdl` finds the very file that holds it.
+            if is_glob && self.open.iter().any(|(open, _)| *open == real) {
+                continue;
+            }
+            let own = default_name(&path, &dir);
+            let name = match &include.name {
+                Some(name) if is_glob => format!("{}:{own}", name.value),
+                Some(name) => name.value.clone(),
+                None => own,
+            };
+            let prefix = format!("{}{name}:", self.gathered.outline.scopes[parent].prefix);
+            self.include_file((&path, real), prefix, parent, rank, *span);
+        }
+    }
+
+    fn include_file(&mut self, (path, real): (&Path, PathBuf), prefix: String, parent: usize, rank: usize, span: Span) {
+        if let Some(problem) = self.refusal(&real, span) {
+            return self.fail(problem);
+        }
+        let loaded = self.included.get(&real).cloned().unwrap_or_default();
+        if let Some(first) = loaded.into_iter().find(|&first| self.share(first, parent)) {
+            let first_prefix = self.gathered.outline.scopes[first].prefix.clone();
+            if first_prefix != prefix {
+                self.gathered.shared_spaces.push((prefix, first_prefix));
+            }
+            return self.pass_up_wanted(first, parent);
+        }
+        let scope = self.new_scope(path.parent().unwrap_or(path).to_owned(), prefix, Some(parent));
+        let Some(parsed) = self.read(path, scope, Some(span), &[]) else { return };
+        self.open.push((real.clone(), Some(span)));
+        for include in self.absorb(parsed, scope, scope, rank) {
+            self.include(&include, scope, rank);
+        }
+        self.open.pop();
+        let own = &self.gathered.outline.scopes[scope].setting.vars;
+        self.wanted[scope].retain(|name| !own.contains_key(name));
+        self.pass_up_wanted(scope, parent);
+        self.included.entry(real).or_default().push(scope);
+    }
+
+    fn pass_up_wanted(&mut self, scope: usize, parent: usize) {
+        let wanted = self.wanted[scope].clone();
+        self.wanted[parent].extend(wanted);
+    }
+
+    fn refusal(&self, real: &Path, span: Span) -> Option<Problem> {
+        if let Some(first) = self.open.iter().position(|(open, _)| open == real) {
+            let links = self.open[first + 1..].iter().filter_map(|(_, span)| *span);
+            let problem = Problem::new(format!("{} includes itself", display_path(real)));
+            let problem = links.fold(problem, |problem, link| problem.at(link, "includes the next"));
+            return Some(problem.at(span, "closes the cycle").help("move what they share to a file of its own"));
+        }
+        let message = if self.open.len() > MAX_DEPTH {
+            format!("includes are nested more than {MAX_DEPTH} deep")
+        } else if self.wanted.len() > MAX_FILES {
+            format!("more than {MAX_FILES} files are included")
+        } else {
+            return None;
+        };
+        Some(Problem::new(message).at(span, "past the limit").help("include fewer files"))
+    }
+
+    /// A file included from two places is one set of tasks, under the nearest file above both,
+    /// unless the two give different meanings to a variable that it uses.
+    fn share(&mut self, first: usize, parent: usize) -> bool {
+        let outline = &self.gathered.outline;
+        let Some(first_parent) = outline.scopes[first].parent else { return false };
+        let holder = |scope, name: &str| outline.variable(scope, name).map(|(holder, _)| holder);
+        if self.wanted[first].iter().any(|name| holder(first_parent, name) != holder(parent, name)) {
+            return false;
+        }
+        let common = outline.scope_chain(parent).find(|&above| outline.scope_chain(first_parent).any(|it| it == above));
+        self.gathered.outline.scopes[first].parent = common;
+        true
+    }
+}
+
+/// The folder's name; or the file's own, where the folder would not tell it from its neighbours.
+fn default_name(path: &Path, including_dir: &Path) -> String {
+    let is_usual = FILE_NAMES.iter().any(|name| path.ends_with(name));
+    let folder = path.parent().filter(|folder| is_usual && *folder != including_dir);
+    let name = folder.and_then(Path::file_name).or(path.file_stem());
+    name.unwrap_or_default().to_string_lossy().into_owned()
+}
