@@ -152,7 +152,7 @@ impl<'a> Ignores<'a> {
 }
 
 /// In a submodule or a linked worktree, `.git` is a file that points to the real folder.
-fn git_folder(repository: &Path) -> PathBuf {
+pub(crate) fn git_folder(repository: &Path) -> PathBuf {
     let read = |file: &Path| file.is_file().then(|| fs::read_to_string(file).ok()).flatten();
     let dot_git = repository.join(".git");
     let Some(pointer) = read(&dot_git) else { return dot_git };

@@ -19,7 +19,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub(crate) use globs::Globs;
-pub(crate) use ignores::{IgnoreFiles, Ignores};
+pub(crate) use ignores::{IgnoreFiles, Ignores, git_folder};
 pub(crate) use pattern::{check_pattern, escape, is_literal, resolve};
 pub(crate) use stamp::Stamp;
 pub(crate) use walk::{Found, Kind, Skip, Walk};
