@@ -19,8 +19,9 @@ pub(crate) struct SourceFile {
 }
 
 /// A range of bytes in one of a project's files.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct Span {
     pub file: u32,
     pub start: u32,
@@ -109,7 +110,9 @@ impl Problem {
             }
         }
         let theme = match look.colour {
-            true => GraphicalTheme { styles: miette::ThemeStyles::ansi(), ..GraphicalTheme::unicode() },
+            true => {
+                GraphicalTheme { styles: miette::ThemeStyles::ansi(), ..GraphicalTheme::unicode() }
+            }
             false => GraphicalTheme::unicode_nocolor(),
         };
         let handler = GraphicalReportHandler::new_themed(theme)
@@ -121,7 +124,8 @@ impl Problem {
         // A miette report has one source, so labels in further files get a report each.
         let reports = labelled_files.len().max(1);
         for index in 0..reports {
-            let mut part = MietteDiagnostic::new(if index == 0 { &self.message } else { "and here" });
+            let mut part =
+                MietteDiagnostic::new(if index == 0 { &self.message } else { "and here" });
             part.help = self.help.clone().filter(|_| index + 1 == reports);
             let report = self.report(part, labelled_files.get(index).copied(), files);
             if handler.render_report(&mut drawn, report.as_ref()).is_err() {
@@ -131,7 +135,12 @@ impl Problem {
         drawn
     }
 
-    fn report(&self, mut part: MietteDiagnostic, id: Option<u32>, files: &[SourceFile]) -> miette::Report {
+    fn report(
+        &self,
+        mut part: MietteDiagnostic,
+        id: Option<u32>,
+        files: &[SourceFile],
+    ) -> miette::Report {
         let Some(file) = id.and_then(|id| files.get(id as usize)) else { return part.into() };
         let name = display_path(&file.path);
         let labels = self.labels.iter().filter(|(span, _)| Some(span.file) == id);
@@ -151,10 +160,13 @@ impl Problem {
 
 fn is_drawable(text: &str, span: Span) -> bool {
     let (start, end) = (span.start as usize, span.end as usize);
-    let (Some(before), Some(inside), Some(after)) = (text.get(..start), text.get(start..end), text.get(end..)) else {
+    let (Some(before), Some(inside), Some(after)) =
+        (text.get(..start), text.get(start..end), text.get(end..))
+    else {
         return false;
     };
-    let mut shown = before.rsplit('\n').take(2).chain(inside.lines()).chain(after.split('\n').take(2));
+    let mut shown =
+        before.rsplit('\n').take(2).chain(inside.lines()).chain(after.split('\n').take(2));
     shown.all(|line| line.len() <= LONGEST_DRAWN_LINE)
 }
 
@@ -188,7 +200,9 @@ impl Problems {
         let drawn: Vec<String> = shown.map(|problem| problem.draw(&self.files, look)).collect();
         let footer = match self.list.len() {
             0 | 1 => String::new(),
-            count if count > MOST_SHOWN => format!("\n{count} errors; the first {MOST_SHOWN} are shown\n"),
+            count if count > MOST_SHOWN => {
+                format!("\n{count} errors; the first {MOST_SHOWN} are shown\n")
+            }
             count => format!("\n{count} errors\n"),
         };
         drawn.join("\n") + &footer

@@ -1,16 +1,20 @@
 //! A task runner: one `runner.kdl` describes a project's commands as a graph of events.
 
+mod diagnostic;
 pub mod exec;
 mod files;
 mod fresh;
+mod graph;
 mod import;
 mod layout;
+mod notice;
 mod outside;
 mod record;
 mod schedule;
 mod store;
 mod supervisor;
 mod sys;
+mod taskfile;
 mod template;
 mod text;
 mod watch;

@@ -11,8 +11,9 @@ use std::collections::{HashMap, VecDeque};
 pub(crate) use patterns::{PatternSet, is_wildcard};
 
 /// A task's position in its project.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct TaskId(pub u32);
 
 impl TaskId {

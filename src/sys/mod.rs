@@ -34,3 +34,11 @@ pub(crate) use terminal::{TerminalGuard, has_terminal, in_foreground, same_desti
 pub(crate) fn cpus() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
+
+/// Of the file that this process runs, even if another has since taken its name.
+pub(crate) fn own_binary_metadata() -> std::io::Result<std::fs::Metadata> {
+    match cfg!(target_os = "linux") {
+        true => std::fs::metadata("/proc/self/exe"),
+        false => std::env::current_exe()?.metadata(),
+    }
+}

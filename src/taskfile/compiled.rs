@@ -33,7 +33,8 @@ impl Evidence {
     fn holds(&self) -> bool {
         match self {
             Self::Glob { dir, pattern, found } => {
-                files::expand(dir, std::slice::from_ref(pattern), Ignored::Skip).is_ok_and(|now| now == *found)
+                files::expand(dir, std::slice::from_ref(pattern), Ignored::Skip)
+                    .is_ok_and(|now| now == *found)
             }
             Self::Link { path, real } => path.canonicalize().is_ok_and(|now| now == *real),
         }
@@ -118,7 +119,11 @@ pub(super) fn store(task_file: &Path, project: &Project, evidence: Vec<Evidence>
 
 fn drop_old_entries(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let age = entry.metadata().and_then(|found| found.modified()).ok().and_then(|at| at.elapsed().ok());
+        let age = entry
+            .metadata()
+            .and_then(|found| found.modified())
+            .ok()
+            .and_then(|at| at.elapsed().ok());
         if age.is_some_and(|age| age > KEPT_FOR) {
             let _ = fs::remove_file(entry.path());
         }

@@ -14,8 +14,15 @@ pub(super) enum Version {
 
 /// The text with spaces in place of its block comments, so that every offset stays.
 pub(super) fn scan(text: &str, file: u32, version: Version) -> Result<String, Vec<Problem>> {
-    let mut scanner =
-        Scanner { text, at: 0, file, version, open: Vec::new(), problems: Vec::new(), clean: String::new() };
+    let mut scanner = Scanner {
+        text,
+        at: 0,
+        file,
+        version,
+        open: Vec::new(),
+        problems: Vec::new(),
+        clean: String::new(),
+    };
     if let Err(fatal) = scanner.document() {
         scanner.problems.push(fatal);
     }
@@ -72,7 +79,9 @@ impl<'a> Scanner<'a> {
                 slashdashes += 1;
                 if slashdashes > 1 {
                     let problem = Problem::new("a slashdash cannot comment out another slashdash");
-                    return Err(problem.at(self.span(self.at, 2), "the second").help("remove one `/-`"));
+                    return Err(problem
+                        .at(self.span(self.at, 2), "the second")
+                        .help("remove one `/-`"));
                 }
                 self.at += 2;
             } else if next.is_whitespace() || next == '\\' {
@@ -121,7 +130,9 @@ impl<'a> Scanner<'a> {
         let mut depth = 0;
         loop {
             match bytes.get(self.at..self.at + 2) {
-                Some(b"/*") if depth == MAX_DEPTH => return Err(too_deep(self.span(self.at, 2), "comments")),
+                Some(b"/*") if depth == MAX_DEPTH => {
+                    return Err(too_deep(self.span(self.at, 2), "comments"));
+                }
                 Some(b"/*") => (depth, self.at) = (depth + 1, self.at + 2),
                 Some(b"*/") if depth == 1 => break,
                 Some(b"*/") => (depth, self.at) = (depth - 1, self.at + 2),
@@ -162,10 +173,14 @@ impl<'a> Scanner<'a> {
                 self.escape();
             }
         }
-        Err(Problem::new("a string is never closed").at(opener, "opened here").help(match is_block {
-            true => format!("end it with {closer} on a line of its own"),
-            false => format!("end it with {closer}; a string of several lines goes between two \"\"\""),
-        }))
+        Err(Problem::new("a string is never closed").at(opener, "opened here").help(
+            match is_block {
+                true => format!("end it with {closer} on a line of its own"),
+                false => format!(
+                    "end it with {closer}; a string of several lines goes between two \"\"\""
+                ),
+            },
+        ))
     }
 
     fn escape(&mut self) {
@@ -190,11 +205,14 @@ impl<'a> Scanner<'a> {
         let rest = self.rest();
         // A slash that opens no comment is taken in, to say that a path needs quotes.
         let is_end = |(index, character): &(usize, char)| match character {
-            '/' => ["//", "/-"].iter().any(|opener| rest[*index..].starts_with(opener))
-                || (rest[*index..].starts_with("/*") && rest[*index..].contains("*/")),
+            '/' => {
+                ["//", "/-"].iter().any(|opener| rest[*index..].starts_with(opener))
+                    || (rest[*index..].starts_with("/*") && rest[*index..].contains("*/"))
+            }
             _ => ends_word(*character),
         };
-        let length = rest.char_indices().skip(1).find(is_end).map_or(rest.len(), |(index, _)| index);
+        let length =
+            rest.char_indices().skip(1).find(is_end).map_or(rest.len(), |(index, _)| index);
         let (word, span) = (&rest[..length], self.span(self.at, length));
         self.at += length;
         if self.version == Version::One {
@@ -202,7 +220,10 @@ impl<'a> Scanner<'a> {
         }
         let (message, fix) = if ["true", "false", "null"].contains(&word) {
             (format!("KDL 2 has no bare `{word}`"), format!("#{word}"))
-        } else if word.starts_with('\'') && !word[1..].contains('\'') && self.rest().starts_with(' ') {
+        } else if word.starts_with('\'')
+            && !word[1..].contains('\'')
+            && self.rest().starts_with(' ')
+        {
             let problem = Problem::new("KDL has no single-quoted strings").at(span, "starts here");
             return self.problems.push(problem.help("use double quotes"));
         } else if word.starts_with('#') {
@@ -211,7 +232,9 @@ impl<'a> Scanner<'a> {
             }
             self.at += self.rest().find(is_newline).unwrap_or(self.rest().len());
             let problem = Problem::new("`#` does not start a comment in KDL").at(span, "here");
-            return self.problems.push(problem.help("write `//` for a comment, or #true, #false or #null"));
+            return self
+                .problems
+                .push(problem.help("write `//` for a comment, or #true, #false or #null"));
         } else if word.contains(['/', '[', ']', '#']) || is_broken_number(word) {
             (format!("`{word}` needs quotes"), format!("\"{word}\""))
         } else {

@@ -103,23 +103,33 @@ impl Loader {
             let Some(main) = self.read(&path, scope, named_at, &[]) else { break };
             let local = find::local_beside(&path);
             let shell = main.setting.shell.clone().unwrap_or_default();
-            let overrides = self.exists(&local).then(|| self.read(&local, scope, None, &shell)).flatten();
+            let overrides =
+                self.exists(&local).then(|| self.read(&local, scope, None, &shell)).flatten();
             let inherit = main.inherit.or(overrides.as_ref().and_then(|local| local.inherit));
             layers.extend(overrides.map(|parsed| (scope, local, parsed)));
             next = inherit.and_then(|span| Some((self.further_up(&path, span)?, Some(span))));
             layers.push((scope, path, main));
             if let Some((upper, _)) = &next {
-                let above = self.new_scope(upper.parent().unwrap_or(upper).to_owned(), String::new(), None);
+                let above =
+                    self.new_scope(upper.parent().unwrap_or(upper).to_owned(), String::new(), None);
                 self.gathered.outline.scopes[scope].parent = Some(above);
                 scope = above;
             }
         }
-        let shell = layers.iter().filter(|layer| layer.0 == 0).find_map(|layer| layer.2.setting.shell.clone());
+        let shell = layers
+            .iter()
+            .filter(|layer| layer.0 == 0)
+            .find_map(|layer| layer.2.setting.shell.clone());
         let mut includes = Vec::new();
         let count = layers.len();
         for (index, (own, path, parsed)) in layers.into_iter().rev().enumerate() {
             // These files share one set of variables, so a nearer one overrides for all.
-            includes.push((own, count - index, path, self.absorb(parsed, own, scope, count - index)));
+            includes.push((
+                own,
+                count - index,
+                path,
+                self.absorb(parsed, own, scope, count - index),
+            ));
         }
         for (name, kdl) in &source.overlay {
             let Some(text) = kdl.clone() else {
@@ -166,11 +176,18 @@ impl Loader {
         found
     }
 
-    fn read(&mut self, path: &Path, scope: usize, named_at: Option<Span>, shell: &[String]) -> Option<ParsedFile> {
+    fn read(
+        &mut self,
+        path: &Path,
+        scope: usize,
+        named_at: Option<Span>,
+        shell: &[String],
+    ) -> Option<ParsedFile> {
         match read_text(path) {
             Ok(text) => self.parse(SourceFile { path: path.to_owned(), text }, scope, shell),
             Err(error) => {
-                let mut problem = Problem::new(format!("cannot read {}: {error}", display_path(path)));
+                let mut problem =
+                    Problem::new(format!("cannot read {}: {error}", display_path(path)));
                 problem.labels.extend(named_at.map(|span| (span, "named here".to_owned())));
                 self.fail(problem);
                 None
@@ -182,18 +199,26 @@ impl Loader {
         let file = self.gathered.files.len() as u32;
         let document = syntax::parse(&source.text, file);
         self.gathered.files.push(source);
-        let document = document.map_err(|found| found.into_iter().for_each(|it| self.fail(it))).ok()?;
+        let document =
+            document.map_err(|found| found.into_iter().for_each(|it| self.fail(it))).ok()?;
         let (problems, mentioned) = Default::default();
         let reading = Reading { files: &self.gathered.files, file, scope, problems, mentioned };
         let default_shell = super::default_shell();
-        let parsed = parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
+        let parsed =
+            parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
         self.gathered.problems.extend(reading.problems.into_inner());
         self.wanted[scope].extend(reading.mentioned.into_inner());
         Some(parsed)
     }
 
     /// Takes in a file's definitions, over those taken before, and returns its includes.
-    fn absorb(&mut self, parsed: ParsedFile, scope: usize, variables_to: usize, rank: usize) -> Vec<Include> {
+    fn absorb(
+        &mut self,
+        parsed: ParsedFile,
+        scope: usize,
+        variables_to: usize,
+        rank: usize,
+    ) -> Vec<Include> {
         let gathered = &mut self.gathered;
         gathered.outline.scopes[variables_to].setting.vars.extend(parsed.setting.vars);
         let Scope { prefix, setting, .. } = &mut gathered.outline.scopes[scope];
@@ -242,18 +267,32 @@ impl Loader {
         } else {
             let path = dir.join(written);
             let inside = FILE_NAMES.map(|name| path.join(name));
-            Ok([path].into_iter().chain(inside).find(|path| self.exists(path)).into_iter().collect())
+            Ok([path]
+                .into_iter()
+                .chain(inside)
+                .find(|path| self.exists(path))
+                .into_iter()
+                .collect())
         };
         let found = match found {
             Ok(found) => found,
-            Err(error) => return self.fail(Problem::new(error.to_string()).at(*span, "included here")),
+            Err(error) => {
+                return self.fail(Problem::new(error.to_string()).at(*span, "included here"));
+            }
         };
         if is_glob {
-            self.evidence.push(Evidence::Glob { dir: dir.clone(), pattern: written.clone(), found: found.clone() });
+            self.evidence.push(Evidence::Glob {
+                dir: dir.clone(),
+                pattern: written.clone(),
+                found: found.clone(),
+            });
         }
         if found.is_empty() && !include.optional {
-            let problem = Problem::new(format!("there is no task file at {written}")).at(*span, "included here");
-            self.fail(problem.help("paths start at this file's folder; add optional=#true if it may be missing"));
+            let problem = Problem::new(format!("there is no task file at {written}"))
+                .at(*span, "included here");
+            self.fail(problem.help(
+                "paths start at this file's folder; add optional=#true if it may be missing",
+            ));
         }
         for path in found.iter().map(|path| dir.join(path)) {
             let real = path.canonicalize().unwrap_or_else(|_| path.clone());
@@ -274,7 +313,14 @@ impl Loader {
         }
     }
 
-    fn include_file(&mut self, (path, real): (&Path, PathBuf), prefix: String, parent: usize, rank: usize, span: Span) {
+    fn include_file(
+        &mut self,
+        (path, real): (&Path, PathBuf),
+        prefix: String,
+        parent: usize,
+        rank: usize,
+        span: Span,
+    ) {
         if let Some(problem) = self.refusal(&real, span) {
             return self.fail(problem);
         }
@@ -308,8 +354,13 @@ impl Loader {
         if let Some(first) = self.open.iter().position(|(open, _)| open == real) {
             let links = self.open[first + 1..].iter().filter_map(|(_, span)| *span);
             let problem = Problem::new(format!("{} includes itself", display_path(real)));
-            let problem = links.fold(problem, |problem, link| problem.at(link, "includes the next"));
-            return Some(problem.at(span, "closes the cycle").help("move what they share to a file of its own"));
+            let problem =
+                links.fold(problem, |problem, link| problem.at(link, "includes the next"));
+            return Some(
+                problem
+                    .at(span, "closes the cycle")
+                    .help("move what they share to a file of its own"),
+            );
         }
         let message = if self.open.len() > MAX_DEPTH {
             format!("includes are nested more than {MAX_DEPTH} deep")
@@ -327,10 +378,13 @@ impl Loader {
         let outline = &self.gathered.outline;
         let Some(first_parent) = outline.scopes[first].parent else { return false };
         let holder = |scope, name: &str| outline.variable(scope, name).map(|(holder, _)| holder);
-        if self.wanted[first].iter().any(|name| holder(first_parent, name) != holder(parent, name)) {
+        if self.wanted[first].iter().any(|name| holder(first_parent, name) != holder(parent, name))
+        {
             return false;
         }
-        let common = outline.scope_chain(parent).find(|&above| outline.scope_chain(first_parent).any(|it| it == above));
+        let common = outline
+            .scope_chain(parent)
+            .find(|&above| outline.scope_chain(first_parent).any(|it| it == above));
         self.gathered.outline.scopes[first].parent = common;
         true
     }

@@ -27,8 +27,18 @@ pub(crate) const MAX_FILE_BYTES: u64 = 8 << 20;
 
 /// Variables that every template can use.
 pub(crate) const BUILT_IN: [&str; 12] = [
-    "env", "root", "invocation_dir", "os", "arch", "cpus", "task", "event", "events", "changed",
-    "item", "attempt",
+    "env",
+    "root",
+    "invocation_dir",
+    "os",
+    "arch",
+    "cpus",
+    "task",
+    "event",
+    "events",
+    "changed",
+    "item",
+    "attempt",
 ];
 
 pub(crate) fn default_shell() -> Vec<String> {

@@ -77,7 +77,9 @@ impl Names {
         let mut name = name.to_owned();
         for _ in 0..super::MAX_DEPTH {
             let mut spaces = self.shared_spaces.iter();
-            match spaces.find_map(|(again, first)| Some([first, name.strip_prefix(again)?].concat())) {
+            match spaces
+                .find_map(|(again, first)| Some([first, name.strip_prefix(again)?].concat()))
+            {
                 Some(respelled) => name = respelled,
                 None => break,
             }
@@ -86,7 +88,8 @@ impl Names {
     }
 
     pub fn find(&self, name: &str) -> Option<TaskId> {
-        let search = |name: &str| self.entries.binary_search_by(|(range, _)| self.name(range).cmp(name));
+        let search =
+            |name: &str| self.entries.binary_search_by(|(range, _)| self.name(range).cmp(name));
         let found = search(name).or_else(|_| search(&self.canonical(name)));
         Some(self.entries[found.ok()?].1)
     }
@@ -150,7 +153,9 @@ impl Project {
     pub fn task(&self, id: TaskId) -> &Arc<Task> {
         self.tasks[id.index()].get_or_init(|| {
             let bytes = &self.encoded[self.encoded_tasks[id.index()].clone()];
-            Arc::new(postcard::from_bytes(bytes).expect("this build wrote and checksummed the task"))
+            Arc::new(
+                postcard::from_bytes(bytes).expect("this build wrote and checksummed the task"),
+            )
         })
     }
 

@@ -16,6 +16,14 @@ pub(crate) type Arguments = BTreeMap<String, Value>;
 /// The entry of [`Arguments`] that holds words for the end of the task's last `run`.
 pub(crate) const TRAILING_WORDS: &str = "--";
 
+/// A task that is asked for, with its arguments.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Goal {
+    pub task: TaskId,
+    /// By [`Arg::variable`], each as [`Arg::accept`] returned it.
+    pub arguments: Arguments,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Kind {
     #[default]
@@ -23,7 +31,9 @@ pub(crate) enum Kind {
     Service,
     Pipeline,
     /// A part of a pipeline. It has no name that can be looked up.
-    Phase { recoverable: bool },
+    Phase {
+        recoverable: bool,
+    },
 }
 
 impl Kind {
@@ -112,7 +122,9 @@ impl Task {
     pub fn script(&self, place: ScriptPlace) -> Option<&Script> {
         match place {
             ScriptPlace::Finally(index) => self.finally.get(index),
-            ScriptPlace::Step { step, alternative } => self.steps.get(step)?.scripts().get(alternative),
+            ScriptPlace::Step { step, alternative } => {
+                self.steps.get(step)?.scripts().get(alternative)
+            }
         }
     }
 
@@ -120,7 +132,8 @@ impl Task {
     pub fn scripts(&self) -> impl Iterator<Item = (ScriptPlace, &Script)> {
         let steps = self.steps.iter().enumerate().flat_map(|(step, body)| {
             let scripts = body.scripts().iter().enumerate();
-            scripts.map(move |(alternative, script)| (ScriptPlace::Step { step, alternative }, script))
+            scripts
+                .map(move |(alternative, script)| (ScriptPlace::Step { step, alternative }, script))
         });
         let finally = self.finally.iter().enumerate();
         steps.chain(finally.map(|(index, script)| (ScriptPlace::Finally(index), script)))
@@ -235,11 +248,14 @@ impl Arg {
                 "true" => Value::Bool(true),
                 "false" => Value::Bool(false),
                 other => {
-                    let message = format!("the flag `{}` is true or false, not `{other}`", self.name);
+                    let message =
+                        format!("the flag `{}` is true or false, not `{other}`", self.name);
                     return Err(Problem::new(message));
                 }
             },
-            (ArgKind::Rest, value) => Value::List(value.words().into_iter().map(Value::Text).collect()),
+            (ArgKind::Rest, value) => {
+                Value::List(value.words().into_iter().map(Value::Text).collect())
+            }
             (ArgKind::Single, value @ (Value::List(_) | Value::Map(_))) => value,
             (ArgKind::Single, value) => Value::Text(value.to_string()),
         };
@@ -248,15 +264,19 @@ impl Arg {
         let shown = if self.secret { "***" } else { &word };
         let choices = self.choices.join(", ");
         let closest = crate::text::suggest(&word, self.choices.iter().map(String::as_str));
-        Err(Problem::new(format!("`{shown}` is not a choice for `{}`", self.name)).help(match closest {
-            Some(closest) => format!("did you mean `{closest}`? The choices are {choices}"),
-            None => format!("the choices are {choices}"),
-        }))
+        Err(Problem::new(format!("`{shown}` is not a choice for `{}`", self.name)).help(
+            match closest {
+                Some(closest) => format!("did you mean `{closest}`? The choices are {choices}"),
+                None => format!("the choices are {choices}"),
+            },
+        ))
     }
 
     fn defaults_to(&self, value: &Value) -> bool {
         match (&self.default, value) {
-            (Some(Definition::One(text)), Value::Text(given)) => text.template.literal() == Some(given),
+            (Some(Definition::One(text)), Value::Text(given)) => {
+                text.template.literal() == Some(given)
+            }
             (Some(Definition::Constant(default)), given) => default == given,
             (None, Value::Bool(given)) => !given,
             (None, Value::List(given)) => self.kind == ArgKind::Rest && given.is_empty(),

@@ -1,5 +1,6 @@
 //! Small text formats.
 
+pub(crate) mod cron;
 mod decode;
 pub(crate) mod dotenv;
 pub(crate) mod duration;

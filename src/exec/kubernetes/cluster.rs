@@ -73,7 +73,7 @@ impl Cluster {
 
     fn is_fresh(&self) -> bool {
         self.made_at.elapsed() < REREAD_AFTER
-            && self.client.valid_until().is_none_or(|end| jiff::Timestamp::now() < end)
+            && self.client.valid_until().is_none_or(|end| k8s_openapi::jiff::Timestamp::now() < end)
     }
 }
 

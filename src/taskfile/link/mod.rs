@@ -26,18 +26,23 @@ pub(super) fn link(gathered: Gathered) -> Result<Project, Problems> {
     let Gathered { outline, files, problems, .. } = gathered;
     let mut linker = Linker { outline, files, tasks: Vec::new(), problems };
     if gathered.tasks.len() > MAX_INSTANCES {
-        linker.problems.push(Problem::new(format!("there are more than the limit of {MAX_INSTANCES} tasks")));
+        linker
+            .problems
+            .push(Problem::new(format!("there are more than the limit of {MAX_INSTANCES} tasks")));
     }
     if gathered.incomplete || gathered.tasks.len() > MAX_INSTANCES {
         return Err(linker.failure());
     }
-    let tasks = winners(gathered.tasks, &mut linker.problems, |it| (&it.task.name, it.task.name_span));
+    let tasks =
+        winners(gathered.tasks, &mut linker.problems, |it| (&it.task.name, it.task.name_span));
     linker.number(tasks.into_iter().filter(|it| !gathered.removed.contains(&it.task.name)));
     linker.name(&gathered.included_defaults, gathered.shared_spaces);
-    let queues = winners(gathered.queues, &mut linker.problems, |it| (&it.queue.name, it.queue.span));
+    let queues =
+        winners(gathered.queues, &mut linker.problems, |it| (&it.queue.name, it.queue.span));
     linker.link_queues(queues);
     if let Some((scope, names)) = gathered.default {
-        linker.outline.default = names.iter().flat_map(|name| linker.tasks_named(scope, name, None)).collect();
+        linker.outline.default =
+            names.iter().flat_map(|name| linker.tasks_named(scope, name, None)).collect();
     }
     for (scope, names) in &gathered.included_defaults {
         names.iter().for_each(|name| drop(linker.tasks_named(*scope, name, None)));
@@ -55,7 +60,11 @@ pub(super) fn link(gathered: Gathered) -> Result<Project, Problems> {
 }
 
 /// Of the definitions with one name, the one of lowest rank, in the place of the first.
-fn winners<T>(ranked: Vec<(usize, T)>, problems: &mut Vec<Problem>, name: fn(&T) -> (&String, Span)) -> Vec<T> {
+fn winners<T>(
+    ranked: Vec<(usize, T)>,
+    problems: &mut Vec<Problem>,
+    name: fn(&T) -> (&String, Span),
+) -> Vec<T> {
     let mut places: HashMap<String, usize> = HashMap::new();
     let mut kept: Vec<(usize, T)> = Vec::new();
     for (rank, definition) in ranked {
@@ -63,7 +72,9 @@ fn winners<T>(ranked: Vec<(usize, T)>, problems: &mut Vec<Problem>, name: fn(&T)
         let place = *places.entry(text.clone()).or_insert(kept.len());
         match kept.get_mut(place) {
             None => kept.push((rank, definition)),
-            Some(first) if first.0 == rank => problems.push(defined_twice(text, name(&first.1).1, span)),
+            Some(first) if first.0 == rank => {
+                problems.push(defined_twice(text, name(&first.1).1, span))
+            }
             Some(first) if first.0 > rank => *first = (rank, definition),
             Some(_) => {}
         }
@@ -94,9 +105,14 @@ impl Linker {
         }
     }
 
-    fn name(&mut self, included_defaults: &[(usize, Vec<Spanned<String>>)], shared_spaces: Vec<(String, String)>) {
+    fn name(
+        &mut self,
+        included_defaults: &[(usize, Vec<Spanned<String>>)],
+        shared_spaces: Vec<(String, String)>,
+    ) {
         let named = self.tasks.iter().filter(|task| task.phase.is_none());
-        let mut names: BTreeMap<&str, TaskId> = named.map(|task| (task.name.as_str(), task.id)).collect();
+        let mut names: BTreeMap<&str, TaskId> =
+            named.map(|task| (task.name.as_str(), task.id)).collect();
         for task in &self.tasks {
             for alias in &task.aliases {
                 match names.entry(&alias.value) {
@@ -132,9 +148,12 @@ impl Linker {
             let Some(name) = &parsed.dead_letter else { continue };
             self.outline.queues[index].dead_letter = self.queue_named(parsed.scope, name);
             let queues = &self.outline.queues;
-            let next = |at: &usize| queues.iter().position(|it| Some(&it.name) == queues[*at].dead_letter.as_ref());
+            let next = |at: &usize| {
+                queues.iter().position(|it| Some(&it.name) == queues[*at].dead_letter.as_ref())
+            };
             if std::iter::successors(next(&index), next).take(queues.len()).any(|at| at == index) {
-                let problem = Problem::new("dead letters would go round for ever").at(name.span, "leads back here");
+                let problem = Problem::new("dead letters would go round for ever")
+                    .at(name.span, "leads back here");
                 self.problems.push(problem.help("send them to a queue that has no dead-letter"));
             }
         }
@@ -143,7 +162,8 @@ impl Linker {
     fn check_worker(&mut self, worker: TaskId, span: Span) {
         let task = &self.tasks[worker.index()];
         if task.is_service() || task.each.is_some() {
-            let problem = Problem::new(format!("`{}` cannot be a queue's worker", task.name)).at(span, "here");
+            let problem = Problem::new(format!("`{}` cannot be a queue's worker", task.name))
+                .at(span, "here");
             self.problems.push(problem.help("a worker is a task that ends and has no `each`"));
         }
         self.check_needs_no_arguments(worker, span, "a queue");
@@ -174,11 +194,16 @@ impl Linker {
         let producers = self.tasks.iter().filter(|task| !task.files.outputs.is_empty());
         self.outline.producers = producers.map(|task| task.id).collect();
         let tasks = self.tasks.into_iter().map(|task| OnceLock::from(Arc::new(task))).collect();
-        let mut project = Project { outline: self.outline, files: self.files, tasks, ..Project::default() };
+        let mut project =
+            Project { outline: self.outline, files: self.files, tasks, ..Project::default() };
         project.graph = graph.into();
         match project.compile_triggers() {
             Ok(patterns) => project.patterns = patterns.into(),
-            Err(error) => return Err(Problem::new(format!("the event patterns are too large: {error}")).into()),
+            Err(error) => {
+                return Err(
+                    Problem::new(format!("the event patterns are too large: {error}")).into()
+                );
+            }
         }
         Ok(project)
     }

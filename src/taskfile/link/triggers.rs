@@ -15,8 +15,13 @@ impl Linker {
                 for event in list {
                     let Some(pattern) = self.full_event(scope, event, task) else { continue };
                     event.value.clone_from(&pattern);
-                    let source = events::subject(&pattern, events::SUCCESS).and_then(|it| self.outline.names.find(it));
-                    let edge = source.filter(|_| !cancels).map(|from| Edge { from, to: task, kind: EdgeKind::OnSuccess });
+                    let source = events::subject(&pattern, events::SUCCESS)
+                        .and_then(|it| self.outline.names.find(it));
+                    let edge = source.filter(|_| !cancels).map(|from| Edge {
+                        from,
+                        to: task,
+                        kind: EdgeKind::OnSuccess,
+                    });
                     self.outline.edges.extend(edge);
                     self.outline.triggers.push(Trigger { pattern, task, cancels });
                 }
@@ -34,10 +39,20 @@ impl Linker {
     }
 
     /// The event as it is fired: with full names, and paths from the root.
-    fn full_event(&mut self, scope: usize, event: &Spanned<String>, listener: TaskId) -> Option<String> {
-        let Some((kind, subject)) = event.value.split_once(':') else { return Some(event.value.clone()) };
+    fn full_event(
+        &mut self,
+        scope: usize,
+        event: &Spanned<String>,
+        listener: TaskId,
+    ) -> Option<String> {
+        let Some((kind, subject)) = event.value.split_once(':') else {
+            return Some(event.value.clone());
+        };
         let within = kind.len() + 1..event.value.len();
-        let subject = Spanned { value: subject.to_owned(), span: event.span.narrowed(&self.files, &event.value, within) };
+        let subject = Spanned {
+            value: subject.to_owned(),
+            span: event.span.narrowed(&self.files, &event.value, within),
+        };
         let full = if kind == events::FILE_CHANGED {
             let path = files::normalise(&self.outline.scopes[scope].dir.join(&subject.value));
             files::relative_to(&path, &self.outline.root).to_string_lossy().into_owned()
@@ -76,7 +91,8 @@ impl Linker {
 
     fn full_phase(&mut self, scope: usize, subject: &Spanned<String>) -> Option<String> {
         let (pipeline, phase) = subject.value.rsplit_once(':').unwrap_or((&subject.value, ""));
-        let pipeline = self.task_named(scope, &Spanned { value: pipeline.to_owned(), span: subject.span })?;
+        let pipeline =
+            self.task_named(scope, &Spanned { value: pipeline.to_owned(), span: subject.span })?;
         let pipeline = &self.tasks[pipeline.index()];
         let phases = || pipeline.calls().map(|phase| phase.name.value.as_str());
         if pipeline.kind == Kind::Pipeline && phases().any(|known| known == phase) {
@@ -97,7 +113,11 @@ impl Linker {
             _ => return,
         };
         if task.kind != needed {
-            let problem = Problem::new(format!("`{}` is not a {}, so it never fires {kind}", task.name, needed.name()));
+            let problem = Problem::new(format!(
+                "`{}` is not a {}, so it never fires {kind}",
+                task.name,
+                needed.name()
+            ));
             let help = format!("did you mean \"{}\"?", events::name(events::SUCCESS, &task.name));
             self.problems.push(problem.at(event.span, "never fires").help(help));
         }

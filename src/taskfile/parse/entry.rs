@@ -55,15 +55,20 @@ impl<'a> Entry<'a> {
                 self.refuse("a NUL character cannot be passed to a command", "remove it")
             }
             KdlValue::String(text) => Some(text.clone()),
-            KdlValue::Integer(_) | KdlValue::Float(_) => Some(self.span().text(self.reading.files).into()),
-            KdlValue::Bool(_) | KdlValue::Null => self.expected("a string", "put the value in quotes"),
+            KdlValue::Integer(_) | KdlValue::Float(_) => {
+                Some(self.span().text(self.reading.files).into())
+            }
+            KdlValue::Bool(_) | KdlValue::Null => {
+                self.expected("a string", "put the value in quotes")
+            }
         }
     }
 
     pub fn name(self) -> Option<Spanned<String>> {
         let value = self.string()?;
         if value.trim().is_empty() || value.contains(char::is_control) {
-            return self.refuse("this cannot be a name", "a name is not blank, and stays on one line");
+            return self
+                .refuse("this cannot be a name", "a name is not blank, and stays on one line");
         }
         Some(Spanned { value, span: self.span() })
     }
@@ -106,7 +111,11 @@ impl<'a> Entry<'a> {
     }
 
     /// Text that `check` has passed, unless a template puts that off until it runs.
-    pub fn checked_text(self, check: impl Fn(&str) -> Result<(), String>, help: &str) -> Option<Text> {
+    pub fn checked_text(
+        self,
+        check: impl Fn(&str) -> Result<(), String>,
+        help: &str,
+    ) -> Option<Text> {
         let text = self.text()?;
         match text.template.literal().map(check) {
             Some(Err(message)) => self.refuse(message, help),
@@ -124,7 +133,8 @@ impl<'a> Entry<'a> {
             KdlValue::Integer(_) => {
                 // `0755` and `0x1F` keep their spelling.
                 let written = self.string()?;
-                let number = written.parse::<i64>().ok().filter(|number| number.to_string() == written);
+                let number =
+                    written.parse::<i64>().ok().filter(|number| number.to_string() == written);
                 Definition::Constant(number.map_or(Value::Text(written), Value::Int))
             }
         })
@@ -149,7 +159,8 @@ impl<'a> Entry<'a> {
         let value = self.entry.value();
         let number = value.as_float().or(value.as_integer().map(|number| number as f64));
         let number = number.filter(|number| number.is_finite() && *number >= 1.0);
-        number.or_else(|| self.expected("a number of 1 or more", "2 doubles each delay; 1 keeps it"))
+        number
+            .or_else(|| self.expected("a number of 1 or more", "2 doubles each delay; 1 keeps it"))
     }
 
     pub fn duration(self) -> Option<Duration> {
@@ -160,7 +171,9 @@ impl<'a> Entry<'a> {
         }
         match crate::text::duration::parse(&text) {
             Ok(duration) => Some(duration),
-            Err(message) => self.refuse(message, "durations look like \"250ms\", \"30s\" or \"1h30m\""),
+            Err(message) => {
+                self.refuse(message, "durations look like \"250ms\", \"30s\" or \"1h30m\"")
+            }
         }
     }
 
@@ -169,7 +182,10 @@ impl<'a> Entry<'a> {
         let Err(error) = regex::bytes::Regex::new(&pattern) else { return Some(pattern) };
         let error = error.to_string();
         let cause = error.lines().last().unwrap_or("").trim_start_matches("error: ");
-        self.refuse(format!("this regex is wrong: {cause}"), "a backslash makes a special character plain")
+        self.refuse(
+            format!("this regex is wrong: {cause}"),
+            "a backslash makes a special character plain",
+        )
     }
 
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Option<T> {
@@ -186,9 +202,10 @@ impl<'a> Entry<'a> {
             return Some(*value);
         }
         let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-        let problem = Problem::new(format!("`{}` cannot be `{word}`", self.key().unwrap_or(self.node)))
-            .at(self.span(), format!("one of {}", names.join(", ")))
-            .help(format!("for example: {}", names.first().unwrap_or(&"")));
+        let problem =
+            Problem::new(format!("`{}` cannot be `{word}`", self.key().unwrap_or(self.node)))
+                .at(self.span(), format!("one of {}", names.join(", ")))
+                .help(format!("for example: {}", names.first().unwrap_or(&"")));
         self.reading.report(problem.suggest(word, names));
         None
     }

@@ -19,8 +19,19 @@ pub(super) use node::Reading;
 pub(crate) use supervision::parse_port;
 
 const TOP_LEVEL: [&str; 13] = [
-    "task", "service", "pipeline", "queue", "default", "vars", "env", "dotenv", "include",
-    "inherit", "shell", "jobs", "semaphore",
+    "task",
+    "service",
+    "pipeline",
+    "queue",
+    "default",
+    "vars",
+    "env",
+    "dotenv",
+    "include",
+    "inherit",
+    "shell",
+    "jobs",
+    "semaphore",
 ];
 
 #[derive(Default)]
@@ -56,7 +67,8 @@ pub(super) struct Include {
 /// `shell` is the one to use unless the document names its own.
 pub(super) fn file(reading: &Reading<'_>, document: &KdlDocument, shell: &[String]) -> ParsedFile {
     let mut parsed = ParsedFile::default();
-    let nodes: Vec<Node<'_>> = document.nodes().iter().map(|node| Node::new(reading, node)).collect();
+    let nodes: Vec<Node<'_>> =
+        document.nodes().iter().map(|node| Node::new(reading, node)).collect();
     report_repeats(&nodes, &["default", "inherit", "shell", "jobs"]);
     parsed.setting.shell = surroundings::shell_among(&nodes);
     let shell = &parsed.setting.shell.clone().unwrap_or_else(|| shell.to_vec());
@@ -69,7 +81,9 @@ pub(super) fn file(reading: &Reading<'_>, document: &KdlDocument, shell: &[Strin
             "default" => parsed.default = names(&node, "a task's name", "default build"),
             "include" => parsed.includes.extend(include(&node)),
             "inherit" => parsed.inherit = node.switch().then(|| node.name_span()),
-            "jobs" => parsed.jobs = node.required("a number", "jobs 4").and_then(|jobs| jobs.limit()),
+            "jobs" => {
+                parsed.jobs = node.required("a number", "jobs 4").and_then(|jobs| jobs.limit())
+            }
             "semaphore" => parsed.semaphores.extend(semaphore(&node)),
             _ if surroundings::read(&node, &mut parsed.setting, shell) => {}
             name => node.reject(

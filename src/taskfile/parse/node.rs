@@ -96,7 +96,10 @@ impl<'a> Node<'a> {
     /// The next value; without one, a complaint that shows `example`.
     pub fn required(&self, what: &str, example: &str) -> Option<Entry<'a>> {
         self.value().or_else(|| {
-            self.complain(format!("`{}` needs {what}", self.name()), format!("for example: {example}"));
+            self.complain(
+                format!("`{}` needs {what}", self.name()),
+                format!("for example: {example}"),
+            );
             None
         })
     }
@@ -155,7 +158,8 @@ impl<'a> Node<'a> {
         let mut above = text.get(..self.name_span().start as usize)?.rsplit('\n');
         above.next().filter(|indent| indent.trim().is_empty())?;
         let comments = above.map_while(|line| line.trim().strip_prefix("//"));
-        let mut lines: Vec<&str> = comments.map(|line| line.trim_start_matches('/').trim()).collect();
+        let mut lines: Vec<&str> =
+            comments.map(|line| line.trim_start_matches('/').trim()).collect();
         lines.reverse();
         Some(lines.join(" ").trim().to_owned()).filter(|comment| !comment.is_empty())
     }
@@ -171,9 +175,12 @@ impl<'a> Node<'a> {
                     false => format!("`{name}` takes {}=", asked.join("=, ")),
                 };
                 let problem = Problem::new(format!("`{name}` has no property `{key}`")).help(help);
-                self.reading.report(problem.at(entry.key_span(), "unknown").suggest(key, asked.iter().copied()));
+                self.reading.report(
+                    problem.at(entry.key_span(), "unknown").suggest(key, asked.iter().copied()),
+                );
             } else if !seen.insert(key) {
-                let problem = Problem::new(format!("`{key}` is given twice")).help("keep one of them");
+                let problem =
+                    Problem::new(format!("`{key}` is given twice")).help("keep one of them");
                 self.reading.report(problem.at(entry.key_span(), "again here"));
             }
         }
@@ -185,16 +192,17 @@ impl Drop for Node<'_> {
         let name = self.name();
         if let Some(extra) = self.unread_values().next() {
             let problem = Problem::new(format!("`{name}` has a value too many"));
-            let help = "text with spaces goes in one pair of quotes, and each setting on its own line";
+            let help =
+                "text with spaces goes in one pair of quotes, and each setting on its own line";
             self.reading.report(problem.at(extra.span(), "unexpected").help(help));
         }
         self.report_unread_properties();
         if !self.children_taken.get() && self.node.children().is_some() {
             self.complain(format!("`{name}` takes no block"), "remove the { }");
         }
-        if self.node.ty().is_some() || self.node.entries().iter().any(|entry| entry.ty().is_some()) {
+        if self.node.ty().is_some() || self.node.entries().iter().any(|entry| entry.ty().is_some())
+        {
             self.complain("type annotations mean nothing in a task file", "remove the ( )");
         }
     }
 }
-

@@ -14,13 +14,15 @@ pub(super) fn read(node: &Node<'_>, task: &mut Task, shell: &[String]) {
         "call" => {
             let name = node.required("a task's name", "call build mode=release");
             let name = name.and_then(|name| name.fixed());
-            task.steps.extend(references(node, name.into_iter().collect()).into_iter().map(Step::Call));
+            task.steps
+                .extend(references(node, name.into_iter().collect()).into_iter().map(Step::Call));
         }
         "emit" => task.steps.extend(emit(node).map(Step::Emit)),
         "strategy" => task.steps.extend(strategy(node, shell).map(Step::Strategy)),
         _ => {
             let ignore_error = node.flag("ignore-error").unwrap_or(false);
-            task.finally.extend(script(node, shell).map(|script| Script { ignore_error, ..script }));
+            task.finally
+                .extend(script(node, shell).map(|script| Script { ignore_error, ..script }));
         }
     }
 }
@@ -32,7 +34,8 @@ pub(super) fn plain(text: Text) -> Script {
 pub(super) fn references(node: &Node<'_>, names: Vec<Spanned<String>>) -> Vec<Reference> {
     let arguments = node.properties().filter_map(|(name, value)| Some((name, value.definition()?)));
     let arguments: Vec<_> = arguments.collect();
-    let reference = |name| Reference { task: TaskId::default(), name, arguments: arguments.clone() };
+    let reference =
+        |name| Reference { task: TaskId::default(), name, arguments: arguments.clone() };
     names.into_iter().map(reference).collect()
 }
 

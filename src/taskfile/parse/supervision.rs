@@ -51,7 +51,10 @@ fn verdicts(node: &Node<'_>) -> Option<Vec<Verdict>> {
 }
 
 fn url(entry: Entry<'_>) -> Option<Text> {
-    entry.checked_text(crate::outside::webhook::check_url, "a URL looks like \"https://example.com/path\"")
+    entry.checked_text(
+        crate::outside::webhook::check_url,
+        "a URL looks like \"https://example.com/path\"",
+    )
 }
 
 fn timeout(node: &Node<'_>) -> Timeout {
@@ -78,7 +81,10 @@ fn retry_on(entry: Entry<'_>) -> Option<Vec<RetryOn>> {
     let filter = |word: &str| match (word, word.parse::<u8>()) {
         ("timeout", _) => Some(RetryOn::Timeout),
         (_, Ok(code @ 1..)) => Some(RetryOn::Code(code.into())),
-        _ => entry.refuse(format!("cannot retry on `{word}`"), "write any, timeout, or exit codes such as \"1 75\""),
+        _ => entry.refuse(
+            format!("cannot retry on `{word}`"),
+            "write any, timeout, or exit codes such as \"1 75\"",
+        ),
     };
     text.split(' ').map(filter).collect()
 }
@@ -87,7 +93,8 @@ fn stop(node: &Node<'_>) -> Stop {
     let signal = node.property("signal").and_then(|entry| {
         let name = entry.string()?;
         let help = format!("the signals are {}", crate::sys::SIGNAL_NAMES.join(", "));
-        crate::sys::signal_number(&name).or_else(|| entry.refuse(format!("`{name}` is not a signal"), help))
+        crate::sys::signal_number(&name)
+            .or_else(|| entry.refuse(format!("`{name}` is not a signal"), help))
     });
     Stop { signal, grace: node.duration("grace").unwrap_or(Stop::default().grace) }
 }
@@ -100,7 +107,8 @@ fn stuck(node: &Node<'_>) -> Option<Stuck> {
 
 /// The one property out of `names` that the node has.
 fn exactly_one<'a>(node: &Node<'a>, names: &[&'static str]) -> Option<(&'static str, Entry<'a>)> {
-    let given: Vec<_> = names.iter().filter_map(|name| Some((*name, node.property(name)?))).collect();
+    let given: Vec<_> =
+        names.iter().filter_map(|name| Some((*name, node.property(name)?))).collect();
     if given.len() != 1 {
         let message = format!("`{}` takes exactly one check", node.name());
         node.complain(message, format!("give one of {}=", names.join("=, ")));
@@ -109,7 +117,11 @@ fn exactly_one<'a>(node: &Node<'a>, names: &[&'static str]) -> Option<(&'static 
 }
 
 fn requirement(node: &Node<'_>, shell: &[String]) -> Option<Requirement> {
-    let actions = [("fail", Otherwise::Fail), ("skip", Otherwise::Skip), ("retry-later", Otherwise::RetryLater)];
+    let actions = [
+        ("fail", Otherwise::Fail),
+        ("skip", Otherwise::Skip),
+        ("retry-later", Otherwise::RetryLater),
+    ];
     let otherwise = node.property("else").and_then(|action| action.choice(&actions));
     let (message, delay) = (node.text("message"), node.duration("delay"));
     if delay.is_some() && otherwise != Some(Otherwise::RetryLater) {
@@ -162,7 +174,9 @@ pub(super) fn cron(node: &Node<'_>) -> Option<Cron> {
         let name = entry.string()?;
         match crate::text::cron::zone(Some(&name)) {
             Ok(_) => Some(name),
-            Err(message) => entry.refuse(message, "name a zone such as \"Europe/Berlin\" or \"UTC\""),
+            Err(message) => {
+                entry.refuse(message, "name a zone such as \"Europe/Berlin\" or \"UTC\"")
+            }
         }
     });
     let entry = node.required("a schedule", "cron \"0 3 * * *\"")?;
@@ -181,7 +195,10 @@ pub(super) fn kubernetes(node: &Node<'_>) -> Kubernetes {
     };
     let (image, pod) = (node.text("image"), node.text("pod"));
     if image.is_none() && pod.is_none() {
-        node.complain("`kubernetes` needs an image", "add image=\"alpine:3\", or a pod= file that names one");
+        node.complain(
+            "`kubernetes` needs an image",
+            "add image=\"alpine:3\", or a pod= file that names one",
+        );
     }
     Kubernetes {
         image,

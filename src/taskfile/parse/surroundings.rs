@@ -18,7 +18,10 @@ pub(super) fn shell_among(nodes: &[Node<'_>]) -> Option<Vec<String>> {
         let mut words: Vec<String> = words.into_iter().filter_map(|word| word.string()).collect();
         match words.as_slice() {
             [only] if only.contains(" -") => {
-                node.complain("the shell and its options are separate values", format!("write: shell {only}"));
+                node.complain(
+                    "the shell and its options are separate values",
+                    format!("write: shell {only}"),
+                );
             }
             // Alone, the program would take the script for a file's name.
             [only] => words.push(inline_script_option(only).to_owned()),
@@ -54,7 +57,10 @@ pub(super) fn read(node: &Node<'_>, setting: &mut Surroundings, shell: &[String]
             for child in block(node, "env { PORT \"8080\" }") {
                 let name = child.name();
                 if name.is_empty() || name.contains(['=', '\0']) {
-                    child.complain("this cannot name an environment variable", "write: NAME \"value\"");
+                    child.complain(
+                        "this cannot name an environment variable",
+                        "write: NAME \"value\"",
+                    );
                 }
                 if let Some((_, first)) = setting.env.iter().find(|(other, _)| other == name) {
                     node.reading.report(defined_twice(name, first.span, child.name_span()));
@@ -65,7 +71,9 @@ pub(super) fn read(node: &Node<'_>, setting: &mut Surroundings, shell: &[String]
         "dotenv" => {
             let required = node.flag("required").unwrap_or(false);
             let paths = node.at_least_one("a path", "dotenv \".env\"").into_iter();
-            setting.dotenv.extend(paths.filter_map(|path| Some(Dotenv { path: path.text()?, required })));
+            setting
+                .dotenv
+                .extend(paths.filter_map(|path| Some(Dotenv { path: path.text()?, required })));
         }
         _ => return false,
     }
@@ -74,7 +82,10 @@ pub(super) fn read(node: &Node<'_>, setting: &mut Surroundings, shell: &[String]
 
 fn block<'a>(node: &Node<'a>, example: &str) -> Vec<Node<'a>> {
     if node.values().len() + node.properties().count() > 0 {
-        node.complain(format!("`{}` takes a block", node.name()), format!("for example: {example}"));
+        node.complain(
+            format!("`{}` takes a block", node.name()),
+            format!("for example: {example}"),
+        );
     }
     node.children()
 }
@@ -83,10 +94,14 @@ fn variable(node: &Node<'_>, shell: &[String]) -> Variable {
     let secret = node.flag("secret").unwrap_or(false);
     let value = match (node.property("sh"), node.values().as_slice()) {
         (Some(script), []) => script.script(shell).map(Definition::Shell),
-        (Some(_), [value, ..]) => value.refuse("a variable has a value or `sh=`, not both", "remove one"),
+        (Some(_), [value, ..]) => {
+            value.refuse("a variable has a value or `sh=`, not both", "remove one")
+        }
         (None, []) => Some(Definition::List(Vec::new())),
         (None, [value]) => value.definition(),
-        (None, values) => Some(Definition::List(values.iter().filter_map(|value| value.text()).collect())),
+        (None, values) => {
+            Some(Definition::List(values.iter().filter_map(|value| value.text()).collect()))
+        }
     };
     let value = value.unwrap_or(Definition::Constant(Value::None));
     Variable { value, secret, span: node.name_span(), scope: node.reading.scope }
@@ -99,9 +114,14 @@ pub(super) fn check_identifier(node: &Node<'_>, name: &str, span: Span) {
     } else if !name.starts_with(|first: char| first.is_alphabetic() || first == '_') {
         "start it with a letter or `_`".to_owned()
     } else if !name.chars().all(is_part) {
-        format!("write `{}`: a name holds letters, digits and `_`", name.replace(|it| !is_part(it), "_"))
+        format!(
+            "write `{}`: a name holds letters, digits and `_`",
+            name.replace(|it| !is_part(it), "_")
+        )
     } else {
         return;
     };
-    node.reading.report(Problem::new(format!("a template could not name `{name}`")).at(span, "here").help(help));
+    node.reading.report(
+        Problem::new(format!("a template could not name `{name}`")).at(span, "here").help(help),
+    );
 }

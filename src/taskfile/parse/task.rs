@@ -10,22 +10,61 @@ use crate::template::Value;
 
 const SURROUNDINGS: [&str; 5] = ["vars", "env", "dotenv", "shell", "cwd"];
 const ANY_KIND: [&str; 12] = [
-    "needs", "on", "cancel-on", "arg", "confirm", "os", "history", "debounce", "cooldown",
-    "loop-detection", "watch", "concurrency",
+    "needs",
+    "on",
+    "cancel-on",
+    "arg",
+    "confirm",
+    "os",
+    "history",
+    "debounce",
+    "cooldown",
+    "loop-detection",
+    "watch",
+    "concurrency",
 ];
 const PARTICULAR: [&str; 12] = [
-    "each", "interactive", "lock", "sources", "outputs", "env-inputs", "cache", "cron",
-    "kubernetes", "ready", "autostop", "phase",
+    "each",
+    "interactive",
+    "lock",
+    "sources",
+    "outputs",
+    "env-inputs",
+    "cache",
+    "cron",
+    "kubernetes",
+    "ready",
+    "autostop",
+    "phase",
 ];
 const SINGLE: [&str; 21] = [
-    "shell", "cwd", "confirm", "history", "debounce", "cooldown", "loop-detection", "concurrency",
-    "each", "interactive", "cache", "cron", "kubernetes", "ready", "timeout", "retry", "stop",
-    "expect", "stuck", "notify", "worktree",
+    "shell",
+    "cwd",
+    "confirm",
+    "history",
+    "debounce",
+    "cooldown",
+    "loop-detection",
+    "concurrency",
+    "each",
+    "interactive",
+    "cache",
+    "cron",
+    "kubernetes",
+    "ready",
+    "timeout",
+    "retry",
+    "stop",
+    "expect",
+    "stuck",
+    "notify",
+    "worktree",
 ];
 const PROPERTIES: [&str; 4] = ["desc", "group", "alias", "private"];
 
 fn all_settings() -> impl Iterator<Item = &'static str> {
-    let lists: [&[&str]; 5] = [&steps::NAMES, &ANY_KIND, &SURROUNDINGS, &supervision::NAMES, &PARTICULAR];
+    let lists: [&[&str]; 5] =
+        [&steps::NAMES, &ANY_KIND, &SURROUNDINGS, &supervision::NAMES, &PARTICULAR];
     lists.into_iter().flatten().copied()
 }
 
@@ -39,23 +78,29 @@ fn misplaced(name: &str, kind: Kind) -> Option<&'static str> {
         (Kind::Service, "ready" | "autostop") | (Kind::Pipeline, "phase") => None,
         (_, "ready" | "autostop") => Some("it belongs to a `service`"),
         (_, "phase") => Some("it belongs to a `pipeline`"),
-        (Kind::Service, "each" | "lock" | "outputs" | "env-inputs" | "cache" | "kubernetes" | "concurrency") => {
-            Some("move it to a task that the service needs")
-        }
-        (Kind::Pipeline, "run" | "call" | "emit" | "strategy" | "stuck" | "interactive" | "kubernetes") => {
-            Some("put it inside a `phase`")
-        }
-        (Kind::Pipeline | Kind::Phase { .. }, "each" | "sources" | "outputs" | "env-inputs" | "cache") => {
-            Some("move it to a task, and `call` that from a phase")
-        }
+        (
+            Kind::Service,
+            "each" | "lock" | "outputs" | "env-inputs" | "cache" | "kubernetes" | "concurrency",
+        ) => Some("move it to a task that the service needs"),
+        (
+            Kind::Pipeline,
+            "run" | "call" | "emit" | "strategy" | "stuck" | "interactive" | "kubernetes",
+        ) => Some("put it inside a `phase`"),
+        (
+            Kind::Pipeline | Kind::Phase { .. },
+            "each" | "sources" | "outputs" | "env-inputs" | "cache",
+        ) => Some("move it to a task, and `call` that from a phase"),
         (Kind::Phase { .. }, "confirm") => None,
-        (Kind::Phase { .. }, _) if name == "cron" || ANY_KIND.contains(&name) => Some("put it on the pipeline"),
+        (Kind::Phase { .. }, _) if name == "cron" || ANY_KIND.contains(&name) => {
+            Some("put it on the pipeline")
+        }
         _ => None,
     }
 }
 
 pub(super) fn read(node: &Node<'_>, kind: Kind, shell: &[String]) -> Option<ParsedTask> {
-    let name = node.required("a name", &format!("{} build \"make\"", node.name())).and_then(task_name);
+    let name =
+        node.required("a name", &format!("{} build \"make\"", node.name())).and_then(task_name);
     let aliases = node.property("alias").and_then(Entry::fixed).map_or(Vec::new(), |written| {
         let alias = |word: &str| Spanned { value: word.to_owned(), span: written.span };
         written.value.split_whitespace().map(alias).collect()
@@ -80,7 +125,8 @@ fn task_name(entry: Entry<'_>) -> Option<Spanned<String>> {
     let name = entry.fixed()?;
     if name.value.starts_with('-') || name.value.contains(['*', '=']) {
         let message = format!("`{}` could not be named on a command line", name.value);
-        return entry.refuse(message, "a task's name holds no `*` or `=`, and does not start with `-`");
+        return entry
+            .refuse(message, "a task's name holds no `*` or `=`, and does not start with `-`");
     }
     Some(name)
 }
@@ -153,14 +199,18 @@ fn setting(node: &Node<'_>, task: &mut Task, shell: &[String]) {
     let events = || names(node, "an event", &format!("{} \"command_success:build\"", node.name()));
     let words = |what, example| names(node, what, example).into_iter().map(|name| name.value);
     match node.name() {
-        "needs" => task.needs.extend(steps::references(node, names(node, "a task's name", "needs build"))),
+        "needs" => {
+            task.needs.extend(steps::references(node, names(node, "a task's name", "needs build")))
+        }
         "on" => task.on.extend(events()),
         "cancel-on" => task.cancel_on.extend(events()),
         "arg" => task.args.extend(arg(node, &task.args)),
         "each" => task.each = each(node),
         "cwd" => task.cwd = node.required("a folder", "cwd \"web\"").and_then(Entry::text),
         "interactive" => task.interactive = node.switch(),
-        "confirm" => task.confirm = node.required("a question", "confirm \"Deploy?\"").and_then(Entry::text),
+        "confirm" => {
+            task.confirm = node.required("a question", "confirm \"Deploy?\"").and_then(Entry::text)
+        }
         "os" => {
             let systems = node.at_least_one("a system", "os linux macos").into_iter();
             let known = [("linux", "linux"), ("macos", "macos"), ("windows", "windows")];
@@ -168,26 +218,37 @@ fn setting(node: &Node<'_>, task: &mut Task, shell: &[String]) {
         }
         "history" => {
             task.history.output = node.flag("output").unwrap_or(false);
-            task.history.keep = node.value().and_then(|keep| keep.count(0)).unwrap_or(task.history.keep);
+            task.history.keep =
+                node.value().and_then(|keep| keep.count(0)).unwrap_or(task.history.keep);
         }
         "concurrency" => {
-            let policies = [("restart", Retrigger::Restart), ("ignore", Retrigger::Ignore), ("wait", Retrigger::Wait)];
+            let policies = [
+                ("restart", Retrigger::Restart),
+                ("ignore", Retrigger::Ignore),
+                ("wait", Retrigger::Wait),
+            ];
             let retrigger = node.property("retrigger").and_then(|policy| policy.choice(&policies));
             let limit = node.value().and_then(Entry::limit).unwrap_or(1);
-            task.concurrency = Concurrency { limit, retrigger: retrigger.unwrap_or(Retrigger::Restart) };
+            task.concurrency =
+                Concurrency { limit, retrigger: retrigger.unwrap_or(Retrigger::Restart) };
         }
         "debounce" => task.debounce = supervision::duration(node),
         "cooldown" => {
-            let from = node.property("from").and_then(|from| from.choice(&[("start", false), ("completion", true)]));
+            let from = node
+                .property("from")
+                .and_then(|from| from.choice(&[("start", false), ("completion", true)]));
             let from_completion = from.unwrap_or(false);
-            task.cooldown = supervision::duration(node).map(|length| Cooldown { length, from_completion });
+            task.cooldown =
+                supervision::duration(node).map(|length| Cooldown { length, from_completion });
         }
         "loop-detection" => task.exempt_from_loop_detection = !node.switch(),
         "lock" => task.locks.extend(words("a name", "lock database")),
         "sources" => task.files.sources.extend(globs(node)),
         "outputs" => task.files.outputs.extend(globs(node)),
         "watch" => task.files.watch.extend(globs(node)),
-        "env-inputs" => task.files.env_inputs.extend(words("a variable's name", "env-inputs CC CFLAGS")),
+        "env-inputs" => {
+            task.files.env_inputs.extend(words("a variable's name", "env-inputs CC CFLAGS"))
+        }
         "cache" => task.files.cache = node.switch(),
         "ready" => task.ready = supervision::ready(node, shell),
         "autostop" => task.autostop = node.switch(),
@@ -198,21 +259,29 @@ fn setting(node: &Node<'_>, task: &mut Task, shell: &[String]) {
 }
 
 fn unknown_setting(node: &Node<'_>, name: &str, kind: Kind) -> Problem {
-    let problem = Problem::new(format!("a {} has no setting `{name}`", kind.name())).at(node.name_span(), "unknown");
+    let problem = Problem::new(format!("a {} has no setting `{name}`", kind.name()))
+        .at(node.name_span(), "unknown");
     match name {
-        _ if PROPERTIES.contains(&name) => problem.help(format!("it is a property: {} NAME {name}=…", kind.name())),
+        _ if PROPERTIES.contains(&name) => {
+            problem.help(format!("it is a property: {} NAME {name}=…", kind.name()))
+        }
         // What other runners call them.
         "deps" | "depends" | "depends-on" | "dependencies" => problem.help("did you mean `needs`?"),
         "cmd" | "cmds" | "command" | "script" => problem.help("did you mean `run`?"),
         "dir" => problem.help("did you mean `cwd`?"),
         "inputs" => problem.help("did you mean `sources`?"),
         "generates" => problem.help("did you mean `outputs`?"),
-        _ => problem.help(format!("a command goes in a step: run \"{name} …\"")).suggest(name, all_settings()),
+        _ => problem
+            .help(format!("a command goes in a step: run \"{name} …\""))
+            .suggest(name, all_settings()),
     }
 }
 
 fn glob(entry: Entry<'_>) -> Option<Text> {
-    entry.checked_text(crate::files::check_pattern, "a glob looks like \"src/**/*.c\"; `!` in front excludes")
+    entry.checked_text(
+        crate::files::check_pattern,
+        "a glob looks like \"src/**/*.c\"; `!` in front excludes",
+    )
 }
 
 fn globs(node: &Node<'_>) -> Vec<Text> {
@@ -223,7 +292,9 @@ fn globs(node: &Node<'_>) -> Vec<Text> {
 fn each(node: &Node<'_>) -> Option<Each> {
     match node.property("files") {
         // Further values are further globs, so that some can exclude.
-        Some(first) => Some(Each::Files([first].into_iter().chain(node.values()).filter_map(glob).collect())),
+        Some(first) => {
+            Some(Each::Files([first].into_iter().chain(node.values()).filter_map(glob).collect()))
+        }
         None => {
             let values = node.at_least_one("values, or files=", "each linux macos");
             Some(Each::Values(values.into_iter().filter_map(Entry::text).collect()))
@@ -245,14 +316,18 @@ fn arg(node: &Node<'_>, earlier: &[Arg]) -> Option<Arg> {
         (_, Some(true)) => ArgKind::Flag,
         _ => ArgKind::Single,
     };
-    let Spanned { value: name, span } = node.required("a name", "arg mode default=debug")?.fixed()?;
+    let Spanned { value: name, span } =
+        node.required("a name", "arg mode default=debug")?.fixed()?;
     let variable = name.replace('-', "_");
     surroundings::check_identifier(node, &variable, span);
     if let Some(first) = earlier.iter().find(|other| other.variable == variable) {
         node.reading.report(defined_twice(&name, first.span, span));
     }
     if kind != ArgKind::Flag && earlier.iter().any(|other| other.kind == ArgKind::Rest) {
-        node.complain(format!("`{name}` follows a `rest` argument"), "put the `rest` argument last");
+        node.complain(
+            format!("`{name}` follows a `rest` argument"),
+            "put the `rest` argument last",
+        );
     }
     let choices = choices.split_whitespace().map(String::from).collect();
     let mut arg = Arg { name, variable, kind, default: None, choices, description, secret, span };
@@ -261,8 +336,11 @@ fn arg(node: &Node<'_>, earlier: &[Arg]) -> Option<Arg> {
             ArgKind::Flag => entry.boolean().map(|on| Definition::Constant(Value::Bool(on))),
             _ => entry.text().map(Definition::One),
         };
-        let literal = arg.default.iter().flat_map(Definition::texts).find_map(|text| text.template.literal());
-        if let Some(Err(problem)) = literal.filter(|_| kind == ArgKind::Single).map(|text| arg.accept(text.into())) {
+        let literal =
+            arg.default.iter().flat_map(Definition::texts).find_map(|text| text.template.literal());
+        if let Some(Err(problem)) =
+            literal.filter(|_| kind == ArgKind::Single).map(|text| arg.accept(text.into()))
+        {
             node.reading.report(problem.at(entry.span(), "the default"));
         }
     }
@@ -272,10 +350,19 @@ fn arg(node: &Node<'_>, earlier: &[Arg]) -> Option<Arg> {
 /// Settings that make no sense together.
 fn check_whole(node: &Node<'_>, task: &Task, children: &[Node<'_>]) {
     let complain = |setting: &str, message: &str, help: &str| {
-        children.iter().find(|child| child.name() == setting).unwrap_or(node).complain(message, help);
+        children
+            .iter()
+            .find(|child| child.name() == setting)
+            .unwrap_or(node)
+            .complain(message, help);
     };
-    if task.is_service() && !matches!(task.steps.last(), Some(Step::Run(Script { into: None, .. }))) {
-        complain("", "a service's last step is the `run` that stays up", "end it with: run \"server\"");
+    if task.is_service() && !matches!(task.steps.last(), Some(Step::Run(Script { into: None, .. })))
+    {
+        complain(
+            "",
+            "a service's last step is the `run` that stays up",
+            "end it with: run \"server\"",
+        );
     }
     if task.kind == Kind::Pipeline && !children.iter().any(|child| child.name() == "phase") {
         complain("", "a pipeline needs a phase", "add one: phase build { run \"make\" }");
@@ -283,20 +370,40 @@ fn check_whole(node: &Node<'_>, task: &Task, children: &[Node<'_>]) {
     let has = |setting: &str| children.iter().any(|child| child.name() == setting);
     for (setting, is_set) in [("cache", task.files.cache), ("env-inputs", has("env-inputs"))] {
         if is_set && !has("sources") {
-            complain(setting, &format!("`{setting}` has no effect without `sources`"), "add the task's `sources`");
+            complain(
+                setting,
+                &format!("`{setting}` has no effect without `sources`"),
+                "add the task's `sources`",
+            );
         }
     }
     let nudges = task.supervision.stuck.as_ref().is_some_and(|stuck| stuck.nudge.is_some());
-    for (what, is_set) in [("`interactive`", task.interactive), ("a `nudge`", nudges), ("`worktree`", has("worktree"))] {
+    for (what, is_set) in [
+        ("`interactive`", task.interactive),
+        ("a `nudge`", nudges),
+        ("`worktree`", has("worktree")),
+    ] {
         if is_set && task.kubernetes.is_some() {
-            complain("kubernetes", &format!("{what} does not reach a Kubernetes Job"), "remove one of the two");
+            complain(
+                "kubernetes",
+                &format!("{what} does not reach a Kubernetes Job"),
+                "remove one of the two",
+            );
         }
     }
     if task.interactive && nudges {
-        complain("stuck", "an `interactive` task reads the terminal, not a `nudge`", "remove one of the two");
+        complain(
+            "stuck",
+            "an `interactive` task reads the terminal, not a `nudge`",
+            "remove one of the two",
+        );
     }
-    if task.supervision.worktree.is_some() && !task.is_service() && (has("sources") || has("outputs")) {
-        let help = "the task reads and writes a temporary checkout, so remove `sources` and `outputs`";
+    if task.supervision.worktree.is_some()
+        && !task.is_service()
+        && (has("sources") || has("outputs"))
+    {
+        let help =
+            "the task reads and writes a temporary checkout, so remove `sources` and `outputs`";
         complain("worktree", "a task in a `worktree` cannot be up to date", help);
     }
 }
