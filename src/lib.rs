@@ -1,5 +1,6 @@
 //! A task runner: one `runner.kdl` describes a project's commands as a graph of events.
 
+mod cli;
 mod diagnostic;
 pub mod exec;
 mod files;
@@ -18,3 +19,6 @@ mod taskfile;
 mod template;
 mod text;
 mod watch;
+
+#[doc(hidden)]
+pub use cli::command_line;

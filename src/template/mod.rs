@@ -101,6 +101,22 @@ impl Template {
         matches!(self.body, Body::Verbatim).then_some(&self.source)
     }
 
+    /// Whether words put at its end would become arguments of a shell command.
+    pub(crate) fn takes_trailing_words(&self) -> bool {
+        self.dialect == Dialect::Shell && check_shell_append(&self.outline())
+    }
+
+    /// The source with a plain word in place of each expression, and without its tags.
+    fn outline(&self) -> String {
+        let parts = scan::scan(&self.source).map(|(parts, _)| parts).unwrap_or_default();
+        let stand_in = |part: &Part| match part.kind {
+            Kind::Text => &self.source[part.inner.clone()],
+            Kind::Expression => "word",
+            Kind::Tag => "",
+        };
+        parts.iter().map(stand_in).collect()
+    }
+
     /// Each free variable once, with the place of its first use.
     pub(crate) fn names(&self) -> &[(String, Range<usize>)] {
         &self.names

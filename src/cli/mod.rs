@@ -1,0 +1,74 @@
+//! The command line: from words to one action, and from its outcome to an exit code.
+
+mod action;
+mod failure;
+mod goals;
+mod locate;
+mod options;
+mod request;
+mod screen;
+mod usage;
+mod words;
+
+use std::process::ExitCode;
+
+use action::Action;
+use failure::{Failure, Outcome};
+use options::Colour;
+use request::{Invocation, Request};
+
+/// All of the `runner` program.
+pub fn command_line() -> ExitCode {
+    let mut colour = Colour::Auto;
+    let request = Request::read(std::env::args_os().skip(1), &mut colour);
+    let outcome = request.and_then(|(action, request)| dispatch(action, request));
+    outcome.unwrap_or_else(|failure| failure.report(colour))
+}
+
+fn dispatch(action: Action, request: Request) -> Outcome {
+    match action {
+        Action::Run => not_built(request.load()?),
+        Action::Trigger(_event) => not_built(request.load()?),
+        Action::Resume(_pipeline) => not_built(request.load()?),
+        Action::Why => not_built(request.load()?),
+        Action::Question => not_built(request.load()?),
+        Action::Evaluate(_variable) => not_built(request.load()?),
+        Action::Clean => not_built(request.load()?),
+        Action::History(_task) => not_built(request.load()?),
+        Action::Logs(_task) => not_built(request.load()?),
+        Action::Status => not_built(request.load()?),
+
+        Action::Watch => not_built(request.load()?),
+
+        Action::Start => not_built(request.load()?),
+        Action::Stop(_names) => not_built(request.load()?),
+        Action::Restart(_names) => not_built(request.load()?),
+        Action::Enable(_names) => not_built(request.load()?),
+        Action::Disable(_names) => not_built(request.load()?),
+        Action::Cancel(_task) => not_built(request.load()?),
+        Action::Send { name: _, text: _ } => not_built(request.load()?),
+        Action::Shutdown => not_built(request.load()?),
+        Action::Activate(_shell) => not_built(request.load()?),
+
+        Action::Push { queue: _, item: _ } => not_built(request.load()?),
+        Action::Drain(_queue) => not_built(request.load()?),
+        Action::Queue(_queue) => not_built(request.load()?),
+        Action::Requeue(_queue) => not_built(request.load()?),
+
+        Action::List => not_built(request.load()?),
+        Action::Summary => not_built(request.load()?),
+        Action::Show(_task) => not_built(request.load()?),
+        Action::Graph(_format) => not_built(request.load()?),
+        Action::Check => not_built(request.load()?),
+        Action::Init => not_built(request.load()?),
+        Action::Import(_file) => not_built(request.load()?),
+        Action::Format { check: _ } => not_built(request.load()?),
+        Action::Choose => not_built(request.load()?),
+        Action::Completions(_shell) => not_built(request.load()?),
+        Action::Man(_page) => not_built(request.load()?),
+    }
+}
+
+fn not_built(_: Invocation) -> Outcome {
+    Err(Failure::other("this action is not built yet"))
+}

@@ -1,0 +1,5 @@
+//! Tests that run the real binary.
+
+pub mod support;
+
+mod command_line;
