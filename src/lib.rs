@@ -18,6 +18,7 @@ mod sys;
 mod taskfile;
 mod template;
 mod text;
+mod ui;
 mod watch;
 
 #[doc(hidden)]

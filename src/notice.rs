@@ -116,4 +116,9 @@ pub(crate) trait Observer: Send {
     fn is_closed(&self) -> bool {
         false
     }
+
+    /// Called once, after the last notice. An error says what could not be written.
+    fn finish(&mut self) -> Result<(), Problem> {
+        Ok(())
+    }
 }

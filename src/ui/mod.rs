@@ -1,0 +1,15 @@
+//! Observers that render an orchestrator's notices: the console, and reports in files.
+
+mod bars;
+mod ci;
+mod console;
+mod lines;
+mod paint;
+mod reports;
+mod screen;
+mod spool;
+mod summary;
+
+pub(crate) use self::console::{Console, ConsoleOptions, OutputMode};
+pub(crate) use reports::{EventLog, Junit, Trace};
+pub(crate) use screen::StatusLine;
