@@ -47,13 +47,21 @@ impl Lexer {
             Frame::Single => each(&|word| word.replace('\'', r"'\''"), "' '"),
             // Leaving the quotes is safe also in a shell that lacks `$'…'`.
             Frame::DollarSingle => format!("'{}$'", each(&single_quoted, " ")),
-            Frame::Double => each(&|word| escape(word, "\\`$\""), "\" \""),
+            // In `a=("…")` bash garbles the two bytes that it uses as markers itself.
+            Frame::Double if matches!(self.frames[..], [.., Frame::Commands(_), _]) => {
+                let apart = |text: String, marker| text.replace(marker, &format!("\"'{marker}'\""));
+                each(
+                    &|word| ['\x01', '\x7f'].into_iter().fold(in_double_quotes(word), apart),
+                    "\" \"",
+                )
+            }
+            Frame::Double => each(&in_double_quotes, "\" \""),
             Frame::HereText => escape(&words.join(" "), "\\`$"),
             Frame::Parameter { part, quoted: false } if is_operand(*part) => {
                 each(&single_quoted, " ")
             }
             Frame::Parameter { part, quoted: true } if is_operand(*part) => {
-                format!("\"{}\"", escape(&words.join(" "), "\\`$\""))
+                format!("\"{}\"", in_double_quotes(&words.join(" ")))
             }
             Frame::Parameter { .. } => return Err(Fault::Unquotable("as the name in `${…}`")),
             Frame::Delimiter(_) => return Err(Fault::Unquotable("as a here-document's delimiter")),
@@ -129,6 +137,10 @@ impl Lexer {
 
 fn single_quoted(word: &str) -> String {
     format!("'{}'", word.replace('\'', r"'\''"))
+}
+
+fn in_double_quotes(word: &str) -> String {
+    escape(word, "\\`$\"")
 }
 
 fn escape(text: &str, special: &str) -> String {
