@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, ValueEnum};
 
+use crate::ui::OutputMode;
+
 const USAGE: &str = "runner [OPTION...] [NAME=value...] [TASK [ARGUMENT...]]... [-- ARGUMENT...]";
 const WORDS: &str = "\
 Tasks run one after another, and a name may hold `*`. A task takes as many of the following words \
@@ -219,16 +221,6 @@ pub(super) struct Actions {
     /// Delete the project's history, fingerprints and cached outputs
     #[arg(long, help_heading = "Set up")]
     pub clean: bool,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
-pub(super) enum OutputMode {
-    #[default]
-    Auto,
-    Prefix,
-    Group,
-    Raw,
-    Failures,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

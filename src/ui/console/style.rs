@@ -12,16 +12,11 @@ const NARROWEST_PTY: usize = 20;
 /// How tasks' output is shown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum OutputMode {
-    /// A task that runs alone has the terminal; others are prefixed, or grouped in CI
     #[default]
     Auto,
-    /// Each line behind its task's name
     Prefix,
-    /// Each task's output in one block, when it ends
     Group,
-    /// Every task writes straight to stdout and stderr
     Raw,
-    /// Only the output of tasks that fail
     Failures,
 }
 
