@@ -121,7 +121,7 @@ pub struct Exit {
     pub(crate) remote: Option<RemoteCost>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Ending {
     Code(i32),
     Signal(i32),

@@ -13,7 +13,8 @@ pub enum Stream {
 }
 
 /// An order to a running command.
-#[derive(Clone, Debug, PartialEq, Eq)]
+// Keepers are sent these by position, so new ones go at the end.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Control {
     /// Send this signal to the command and all that it started: it is asked to end.

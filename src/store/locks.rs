@@ -7,7 +7,7 @@
 //! A holder hands its children a [`Grant`] for each lock. A nested `runner` then takes a lock of its
 //! own under that grant, so it does not wait for its parent and its tasks still exclude each other.
 
-mod file;
+pub(super) mod file;
 
 use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;

@@ -2,16 +2,19 @@
 
 pub(crate) mod checkpoints;
 mod dir;
+mod document;
 mod frame;
 pub(crate) mod history;
 pub(crate) mod journal;
 pub(crate) mod locks;
 pub(crate) mod queue;
+pub(crate) mod service_log;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub(crate) use dir::{StateDir, write_atomically};
+pub(crate) use document::Document;
 
 /// Why stored state could not be read or written.
 #[derive(Debug, thiserror::Error)]

@@ -1,5 +1,7 @@
 //! What the operating system offers, and all that differs between Linux and macOS.
 
+mod alarm;
+mod detach;
 mod dirs;
 mod family;
 mod orphans;
@@ -17,6 +19,8 @@ mod terminal;
 #[cfg_attr(target_os = "macos", path = "tripwire_macos.rs")]
 mod tripwire;
 
+pub(crate) use alarm::Alarm;
+pub(crate) use detach::{detach, own_binary};
 pub(crate) use dirs::{UserDir, make_private_dir, user_dir};
 pub(crate) use family::{Change, Family};
 pub(crate) use orphans::{adopt_orphans, adopts_orphans, reap_orphans};

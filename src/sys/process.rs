@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use rustix::process::Pid;
+use rustix::process::{Pid, Signal};
 
 use super::table;
 
@@ -51,6 +51,13 @@ impl ProcessId {
 
     pub fn is_alive(&self) -> bool {
         Self::of(self.pid) == Some(*self)
+    }
+
+    /// Sends `signal` to this very process, and never to a later one with its pid.
+    pub fn signal(&self, signal: Signal) {
+        if let Some(pid) = to_pid(self.pid).filter(|_| self.is_alive()) {
+            let _ = rustix::process::kill_process(pid, signal);
+        }
     }
 }
 

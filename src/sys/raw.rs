@@ -104,6 +104,16 @@ pub(crate) fn duplicate_inherited(number: RawFd) -> Option<OwnedFd> {
     }
 }
 
+/// Closes descriptor `number`, if it came from the parent process.
+pub(super) fn close_inherited(number: RawFd) {
+    // SAFETY: what this process owns is close-on-exec, and is left alone.
+    unsafe {
+        if libc::fcntl(number, libc::F_GETFD) == 0 {
+            libc::close(number);
+        }
+    }
+}
+
 /// The null-terminated list that `exec` takes. It is valid as long as the strings are.
 fn pointers(strings: &[impl AsRef<CStr>]) -> Vec<*const c_char> {
     strings.iter().map(|string| string.as_ref().as_ptr()).chain([ptr::null()]).collect()

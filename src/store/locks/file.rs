@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use crate::store::dir::FileId;
 
 #[derive(Debug)]
-pub(super) struct LockFile {
+pub(in crate::store) struct LockFile {
     file: File,
     id: FileId,
     path: PathBuf,

@@ -1,0 +1,135 @@
+//! Who serves a project and what they hold, in the user's state folder.
+//!
+//! It holds no command, argument or environment value. A keeper has those in its memory.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::socket::Endpoint;
+use crate::store::{Document, StoreError};
+use crate::sys::{self, ProcessId, UserDir};
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct State {
+    pub supervisor: Option<Endpoint>,
+    /// Oldest first.
+    pub watchers: Vec<Endpoint>,
+    pub services: Vec<Service>,
+    /// The tasks whose `cron` the supervisor serves.
+    pub schedules: BTreeSet<String>,
+    pub disabled: BTreeSet<String>,
+}
+
+/// One start of a service's command.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Service {
+    pub task: String,
+    pub run_id: String,
+    pub keeper: Endpoint,
+    /// Of the command itself, once it is ready.
+    pub pid: Option<u32>,
+    pub ready: bool,
+    /// In seconds since 1970.
+    pub started_at: i64,
+}
+
+impl State {
+    pub fn live_supervisor(&self) -> Option<&Endpoint> {
+        self.supervisor.as_ref().filter(|endpoint| endpoint.process.is_alive())
+    }
+
+    pub fn live_watchers(&self) -> impl Iterator<Item = &Endpoint> {
+        self.watchers.iter().filter(|endpoint| endpoint.process.is_alive())
+    }
+
+    pub fn live_services(&self) -> impl Iterator<Item = &Service> {
+        self.services.iter().filter(|service| service.keeper.process.is_alive())
+    }
+
+    /// Makes `candidate` the supervisor unless one lives, and clears away what the last one left
+    /// dead. Returns whether it did.
+    pub(super) fn elect(&mut self, candidate: &Endpoint) -> bool {
+        if self.live_supervisor().is_some() {
+            return false;
+        }
+        self.supervisor.replace(candidate.clone()).inspect(Endpoint::remove_socket);
+        self.services.retain(|service| lives_or_is_cleared(&service.keeper));
+        self.schedules.clear();
+        true
+    }
+
+    pub(super) fn add_watcher(&mut self, watcher: &Endpoint) {
+        self.watchers.retain(lives_or_is_cleared);
+        self.watchers.push(watcher.clone());
+    }
+
+    pub(super) fn service_of(&mut self, keeper: ProcessId) -> Option<&mut Service> {
+        self.services.iter_mut().find(|service| service.keeper.process == keeper)
+    }
+}
+
+fn lives_or_is_cleared(endpoint: &Endpoint) -> bool {
+    let lives = endpoint.process.is_alive();
+    if !lives {
+        endpoint.remove_socket();
+    }
+    lives
+}
+
+/// The [`State`] of one project.
+#[derive(Clone, Debug)]
+pub(crate) struct StateFile(Document<State>);
+
+impl StateFile {
+    /// A project is known by its task file, whatever links lead to the folder. Writes nothing.
+    pub fn of(task_file: &Path) -> Result<Self, StoreError> {
+        let folder = task_file.parent().and_then(|folder| folder.canonicalize().ok());
+        let real = folder.zip(task_file.file_name()).map(|(folder, name)| folder.join(name));
+        let real: PathBuf = real.unwrap_or_else(|| task_file.into());
+        let name = blake3::hash(real.as_os_str().as_encoded_bytes()).to_hex();
+        let home = sys::user_dir(UserDir::State).map_err(StoreError::at(task_file))?;
+        Ok(Self(Document::new(home.join(format!("projects/{}.json", &name[..32])), VERSION)))
+    }
+
+    pub fn read(&self) -> Result<State, StoreError> {
+        self.0.read()
+    }
+
+    pub fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> Result<R, StoreError> {
+        let path = self.0.path();
+        path.parent().map(sys::make_private_dir).transpose().map_err(StoreError::at(path))?;
+        self.0.update(change)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> State {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/formats/v1/supervisor.json");
+        Document::new(path.into(), VERSION).read().unwrap()
+    }
+
+    #[test]
+    fn state_of_version_1_opens() {
+        let state = sample();
+        assert_eq!(state.supervisor.unwrap().process.pid, 4321);
+        assert_eq!((state.services[0].task.as_str(), state.services[0].pid), ("db", Some(4323)));
+        assert!(state.schedules.contains("backup") && state.disabled.contains("mail"));
+    }
+
+    #[test]
+    fn a_dead_supervisor_gives_way_and_a_live_one_does_not() {
+        let mut state = sample();
+        let us = Endpoint { process: ProcessId::current(), socket: PathBuf::new() };
+        assert!(state.elect(&us));
+        assert!(state.services.is_empty() && state.disabled.contains("mail"));
+        assert!(!state.elect(&us));
+    }
+}
