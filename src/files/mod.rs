@@ -4,6 +4,7 @@
 //! offers alternatives; `\` takes the next character literally; a leading `!` excludes.
 //! A folder that is named stands for all that is in it.
 
+mod generated;
 mod globs;
 mod ignores;
 mod name;
@@ -18,6 +19,7 @@ mod walk;
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
+pub(crate) use generated::Generated;
 pub(crate) use globs::Globs;
 pub(crate) use ignores::{IgnoreFiles, Ignores, git_folder};
 pub(crate) use pattern::{check_pattern, escape, is_literal, resolve};

@@ -41,14 +41,19 @@ impl Stamp {
         (self.device, self.inode) == (other.device, other.inode)
     }
 
+    /// When the file was last written or renamed, at most one tick early.
+    pub fn changed_at(&self) -> SystemTime {
+        let (seconds, nanos) = self.changed;
+        let since = Duration::from_secs(seconds.max(0).unsigned_abs())
+            .saturating_add(Duration::from_nanos(nanos.into()));
+        UNIX_EPOCH.checked_add(since).unwrap_or_else(SystemTime::now)
+    }
+
     /// Whether any write after `now` is sure to give another stamp. A file written within the
     /// current tick can change again and keep its times.
     pub fn is_settled(&self, now: SystemTime) -> bool {
-        let (seconds, nanos) = self.changed;
-        let tick = if nanos == 0 { COARSE_TICK } else { FINE_TICK };
-        let changed = Duration::from_secs(seconds.max(0).unsigned_abs())
-            .saturating_add(Duration::from_nanos(nanos.into()));
-        now.duration_since(UNIX_EPOCH).is_ok_and(|now| changed.saturating_add(tick) < now)
+        let tick = if self.changed.1 == 0 { COARSE_TICK } else { FINE_TICK };
+        now.duration_since(self.changed_at()).is_ok_and(|age| age > tick)
     }
 }
 

@@ -6,7 +6,6 @@
 mod cache;
 mod decide;
 mod fingerprint;
-mod generated;
 mod ledger;
 mod reason;
 mod scan;

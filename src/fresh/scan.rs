@@ -10,10 +10,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use super::fingerprint::{Content, Digest, FactState, FileState, Snapshot, find};
-use super::generated::Generated;
 use super::{Fact, FactKind, FreshError, Inputs, Paths};
 use crate::files::{
-    FilesError, Found, Globs, IgnoreFiles, Ignores, Kind, Skip, Stamp, Walk, is_absent, resolve,
+    FilesError, Found, Generated, Globs, IgnoreFiles, Ignores, Kind, Skip, Stamp, Walk, is_absent,
+    resolve,
 };
 
 /// Bounds the memory of a long-lived watcher.
@@ -100,7 +100,8 @@ pub(super) struct Scanner {
 
 impl Scanner {
     pub fn set_generated(&self, outputs: Vec<Paths>) {
-        *lock(&self.generated) = Arc::new(Generated::new(outputs));
+        let outputs = outputs.into_iter().map(|paths| (paths.dir, paths.patterns));
+        *lock(&self.generated) = Arc::new(Generated::new(outputs.collect()));
     }
 
     /// The inputs now. `earlier` lends its hashes. What is among `known` counts without a look at

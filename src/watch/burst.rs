@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::tracker::Change;
+use super::Changed;
+use super::seen::{Change, Content};
 
 /// An editor's save is a few calls in a row.
 const QUIET_AFTER_A_SAVE: Duration = Duration::from_millis(8);
@@ -18,8 +19,8 @@ const LONGEST_UNDER_GIT: Duration = Duration::from_secs(10);
 pub(super) struct Burst {
     began: Instant,
     latest: Instant,
-    /// Whether each file existed before the burst, and whether it does now.
-    files: BTreeMap<PathBuf, (bool, bool)>,
+    /// Each file's changes as one.
+    files: BTreeMap<PathBuf, Change>,
 }
 
 impl Burst {
@@ -27,10 +28,11 @@ impl Burst {
         Self { began: now, latest: now, files: BTreeMap::new() }
     }
 
-    pub fn add(&mut self, changes: Vec<Change>, now: Instant) {
+    pub fn add(&mut self, changes: Vec<(PathBuf, Change)>, now: Instant) {
         self.latest = now;
-        for Change { path, existed, exists } in changes {
-            self.files.entry(path).or_insert((existed, exists)).1 = exists;
+        for (path, change) in changes {
+            let whole = self.files.entry(path).or_insert(change);
+            *whole = Change { before: whole.before, ..change };
         }
     }
 
@@ -45,17 +47,34 @@ impl Burst {
     }
 
     /// The changed files, less those that came and went.
-    pub fn into_paths(self) -> impl Iterator<Item = PathBuf> {
-        self.files.into_iter().filter(|(_, (before, now))| *before || *now).map(|(path, _)| path)
+    pub fn into_changes(self) -> impl Iterator<Item = (PathBuf, Changed)> {
+        self.files.into_iter().filter_map(|(path, Change { before, after, at })| {
+            let is_rewrite = before == after && after != Content::Unread;
+            (!is_rewrite || after != Content::Absent).then_some((path, Changed { at, is_rewrite }))
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::time::UNIX_EPOCH;
+
     use super::*;
 
-    fn change(path: &str, existed: bool, exists: bool) -> Change {
-        Change { path: path.into(), existed, exists }
+    fn change(path: &str, existed: bool, exists: bool) -> (PathBuf, Change) {
+        let content = |exists| if exists { Content::Unread } else { Content::Absent };
+        (path.into(), Change { before: content(existed), after: content(exists), at: UNIX_EPOCH })
+    }
+
+    #[test]
+    fn a_file_that_is_emptied_and_filled_as_before_is_a_rewrite() {
+        let (start, (path, other)) = (Instant::now(), change("a", true, true));
+        let [full, empty] = ["text", ""].map(|text| Content::Hashed(blake3::hash(text.as_bytes())));
+        let mut burst = Burst::new(start);
+        for (before, after) in [(full, empty), (empty, full)] {
+            burst.add(vec![(path.clone(), Change { before, after, ..other })], start);
+        }
+        assert!(burst.into_changes().next().unwrap().1.is_rewrite);
     }
 
     #[test]
@@ -66,7 +85,8 @@ mod tests {
         burst.add(vec![change("tmp", true, false), change("a", true, true)], start);
         assert_eq!(burst.remaining(start, || false), Some(QUIET_AFTER_A_SAVE));
         assert_eq!(burst.remaining(start + QUIET_AFTER_A_SAVE, || false), None);
-        assert_eq!(burst.into_paths().collect::<Vec<_>>(), [PathBuf::from("a")]);
+        let changed = Changed { at: UNIX_EPOCH, is_rewrite: false };
+        assert_eq!(burst.into_changes().collect::<Vec<_>>(), [("a".into(), changed)]);
     }
 
     #[test]

@@ -5,17 +5,21 @@
 
 mod burst;
 mod folders;
+mod loops;
+mod seen;
 #[cfg(test)]
 mod tests;
 mod tracker;
 mod worker;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
+use std::time::SystemTime;
 
-use crate::files::Globs;
+use crate::files::{Generated, Globs};
 use folders::Folders;
 use tracker::Tracker;
 use worker::{Message, Outbox};
@@ -25,17 +29,27 @@ use worker::{Message, Outbox};
 pub(crate) struct Interest {
     /// As for `sources`, wildcards pass over what git ignores.
     pub globs: Vec<Globs>,
+    /// What those wildcards take although git ignores it.
+    pub generated: Arc<Generated>,
     /// Everything under the root, less what git ignores and editors' scratch files.
     pub whole_project: bool,
     /// Single files, which need not exist yet.
     pub files: Vec<PathBuf>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Changed {
+    /// By the file system's clock, since the news of a change comes later than the change.
+    pub at: SystemTime,
+    /// The file is known to read as it did before.
+    pub is_rewrite: bool,
+}
+
 /// One burst of changes, or several if they came faster than they were asked for.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Batch {
-    /// The files written, added or removed: absolute and sorted. Empty if there are only notices.
-    pub changed: Vec<PathBuf>,
+    /// The files written, added or removed, by absolute path. Empty if there are only notices.
+    pub changed: BTreeMap<PathBuf, Changed>,
     /// Warnings for the user.
     pub notices: Vec<String>,
 }

@@ -2,42 +2,34 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::fs::OpenOptions;
-use std::io::Read;
 use std::ops::Bound;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::sync::Arc;
+use std::time::Duration;
 
 use super::Interest;
 use super::folders::Folders;
-use crate::files::{Found, Globs, IgnoreFiles, Ignores, Skip, Stamp, Walk, git_folder, resolve};
+use super::seen::{Budget, Change, Seen};
+use crate::files::{
+    Found, Generated, Globs, IgnoreFiles, Ignores, Skip, Walk, git_folder, resolve,
+};
 
 const WHOLE_PROJECT: [&str; 6] =
     ["**", "!**/.*.sw[a-px]", "!**/*~", "!**/.#*", "!**/#*#", "!**/.DS_Store"];
 /// Past this many places, one look at everything is quicker.
 const MAX_PLACES: usize = 1000;
-const MAX_HASHED: u64 = 1 << 20;
 const MAX_NOTICES: usize = 100;
 /// An older lock was left by a git that died, or that waits for an editor.
 const FRESH_LOCK: Duration = Duration::from_secs(10);
 
-pub(super) struct Change {
-    pub path: PathBuf,
-    pub existed: bool,
-    pub exists: bool,
-}
-
-struct Seen {
-    stamp: Stamp,
-    /// Kept while the file could change again under the same stamp.
-    hash: Option<blake3::Hash>,
-}
+type Changes = Vec<(PathBuf, Change)>;
 
 /// What one interest covers.
 #[derive(Default)]
 struct View {
-    globs: Vec<Globs>,
+    /// Each with whether it takes the `generated` files that git ignores.
+    globs: Vec<(Globs, bool)>,
+    generated: Arc<Generated>,
     /// The folders above the patterns' starting points. They show those come and go.
     approaches: BTreeSet<PathBuf>,
     files: BTreeMap<PathBuf, Seen>,
@@ -85,9 +77,10 @@ impl Tracker {
     }
 
     /// Returns the last changes under the old interest.
-    pub fn set_interest(&mut self, interest: Interest) -> Vec<Change> {
+    pub fn set_interest(&mut self, interest: Interest) -> Changes {
         let everywhere = Path::new("/");
-        let new = self.view_of(interest);
+        let mut new = self.view_of(interest);
+        new.files.clone_from(&self.view.files);
         let old = std::mem::replace(&mut self.view, new);
         // The new snapshot comes first, so that no moment is covered by neither.
         let (_, in_use) = self.compare(everywhere);
@@ -99,7 +92,7 @@ impl Tracker {
     }
 
     /// Brings the snapshot up to date at and below each of `places`.
-    pub fn look(&mut self, mut places: BTreeSet<PathBuf>) -> Vec<Change> {
+    pub fn look(&mut self, mut places: BTreeSet<PathBuf>) -> Changes {
         if places.len() > MAX_PLACES {
             places = BTreeSet::from(["/".into()]);
         }
@@ -123,43 +116,39 @@ impl Tracker {
         changes
     }
 
-    fn view_of(&mut self, Interest { mut globs, whole_project, files }: Interest) -> View {
+    fn view_of(&mut self, interest: Interest) -> View {
+        let Interest { globs, generated, whole_project, files } = interest;
+        let mut globs: Vec<_> = globs.into_iter().map(|globs| (globs, true)).collect();
         let project = whole_project.then(|| Globs::new(&self.root, &WHOLE_PROJECT.map(Into::into)));
         let files = files.iter().map(|file| Globs::new(&self.root.join(file), &[".".into()]));
         for parsed in files.chain(project).collect::<Vec<_>>() {
             match parsed {
-                Ok(parsed) => globs.push(parsed),
+                Ok(parsed) => globs.push((parsed, false)),
                 Err(error) => self.say(error.to_string()),
             }
         }
-        let bases = globs.iter().flat_map(Globs::bases);
+        let bases = globs.iter().flat_map(|(globs, _)| globs.bases());
         let approaches = bases.flat_map(|base| approaches_to(base, &self.root)).collect();
-        View { globs, approaches, ..View::default() }
+        View { globs, generated, approaches, ..View::default() }
     }
 
     /// The changes at and below `place`, and the folders there that need a watch.
-    fn compare(&mut self, place: &Path) -> (Vec<Change>, HashSet<PathBuf>) {
+    fn compare(&mut self, place: &Path) -> (Changes, HashSet<PathBuf>) {
         let (found, mut in_use) = self.list(place);
+        let mut budget = Budget::default();
         let known = self.view.files.range::<Path, _>(from(place)).map(|(path, _)| path);
         let known = known.take_while(|path| path.starts_with(place));
         let gone = known.filter(|path| !found.contains_key(*path));
-        let mut changes: Vec<_> =
-            gone.map(|path| Change { path: path.clone(), existed: true, exists: false }).collect();
-        for Change { path, .. } in &changes {
-            self.view.files.remove(path);
-            self.view.links.remove(path);
+        let mut changes = Vec::new();
+        for path in gone.cloned().collect::<Vec<_>>() {
+            self.view.links.remove(&path);
+            changes.extend(self.view.files.remove(&path).map(|old| old.removed(path)));
         }
         for (path, Found { stamp, link, .. }) in found {
             self.note_link(&path, link, &mut in_use);
-            let old = self.view.files.get(&path);
-            let is_settled = stamp.is_settled(SystemTime::now());
-            let doubted = old.filter(|old| old.stamp == stamp).map(|old| old.hash);
-            let hash = (!is_settled || doubted.flatten().is_some()).then(|| hash_start(&path));
-            let hash = hash.flatten();
-            if doubted.is_none_or(|old| old.is_some() && old != hash) {
-                changes.push(Change { path: path.clone(), existed: old.is_some(), exists: true });
-            }
-            self.view.files.insert(path, Seen { stamp, hash: hash.filter(|_| !is_settled) });
+            let (seen, change) = Seen::look(&path, stamp, self.view.files.get(&path), &mut budget);
+            changes.extend(change.map(|change| (path.clone(), change)));
+            self.view.files.insert(path, seen);
         }
         (changes, in_use)
     }
@@ -175,10 +164,14 @@ impl Tracker {
         let approaches = self.view.approaches.range::<Path, _>(from(place));
         approaches.take_while(|folder| folder.starts_with(place)).for_each(|folder| watch(folder));
         let ignores = Ignores::new(&self.ignore_files);
-        let skip = Some(Skip::all(&ignores));
-        let walk = Walk { skip, within: Some(place), on_folder: Some(&watch), as_stored: false };
         let (mut files, mut problems) = (BTreeMap::new(), Vec::new());
-        for globs in &self.view.globs {
+        for (globs, takes_generated) in &self.view.globs {
+            let rescued = |path: &Path, is_folder| {
+                *takes_generated && self.view.generated.includes(path, is_folder)
+            };
+            let skip = Some(Skip { rescued: &rescued, ..Skip::all(&ignores) });
+            let walk =
+                Walk { skip, within: Some(place), on_folder: Some(&watch), as_stored: false };
             let (found, errors) = walk.list_readable(globs);
             files.extend(found.into_iter().map(|found| (found.absolute.clone(), found)));
             problems.extend(errors);
@@ -220,11 +213,4 @@ fn from(place: &Path) -> (Bound<&Path>, Bound<&Path>) {
 fn approaches_to(path: &Path, root: &Path) -> Vec<PathBuf> {
     let below_shared = path.ancestors().take_while(|step| !root.starts_with(step));
     below_shared.filter_map(Path::parent).map(Path::to_owned).collect()
-}
-
-fn hash_start(path: &Path) -> Option<blake3::Hash> {
-    let mut options = OpenOptions::new();
-    options.read(true).custom_flags(libc::O_NONBLOCK);
-    let file = path.is_file().then(|| options.open(path))?.ok()?;
-    Some(blake3::Hasher::new().update_reader(file.take(MAX_HASHED)).ok()?.finalize())
 }

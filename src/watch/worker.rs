@@ -10,7 +10,7 @@ use tokio::sync::Notify;
 
 use super::burst::Burst;
 use super::tracker::Tracker;
-use super::{Batch, Interest};
+use super::{Batch, Changed, Interest};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// Polling a large tree rests this many times as long as it works.
@@ -30,24 +30,27 @@ pub(super) enum Message {
 /// Finished bursts. They merge while nobody asks, so they cannot pile up.
 #[derive(Default)]
 pub(super) struct Outbox {
-    waiting: Mutex<(BTreeSet<PathBuf>, Vec<String>)>,
+    waiting: Mutex<Batch>,
     filled: Notify,
 }
 
 impl Outbox {
-    fn put(&self, changed: impl IntoIterator<Item = PathBuf>, notices: Vec<String>) {
+    fn put(&self, changed: impl IntoIterator<Item = (PathBuf, Changed)>, notices: Vec<String>) {
         let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
-        waiting.0.extend(changed);
-        waiting.1.extend(notices);
+        for (path, changed) in changed {
+            let merged = waiting.changed.entry(path).or_insert(changed);
+            *merged = Changed { is_rewrite: merged.is_rewrite && changed.is_rewrite, ..changed };
+        }
+        waiting.notices.extend(notices);
         self.filled.notify_one();
     }
 
     pub async fn take(&self) -> Batch {
         loop {
-            let (changed, notices) =
+            let batch =
                 std::mem::take(&mut *self.waiting.lock().unwrap_or_else(PoisonError::into_inner));
-            if !changed.is_empty() || !notices.is_empty() {
-                return Batch { changed: changed.into_iter().collect(), notices };
+            if batch != Batch::default() {
+                return batch;
             }
             self.filled.notified().await;
         }
@@ -85,7 +88,7 @@ pub(super) fn run(mut tracker: Tracker, inbox: &Receiver<Message>, outbox: &Outb
         wait = burst.as_ref().and_then(|burst| burst.remaining(now, || tracker.git_is_writing()));
         let (finished, notices) = (burst.take_if(|_| wait.is_none()), tracker.take_notices());
         if finished.is_some() || !notices.is_empty() {
-            outbox.put(finished.into_iter().flat_map(Burst::into_paths), notices);
+            outbox.put(finished.into_iter().flat_map(Burst::into_changes), notices);
         }
     }
 }

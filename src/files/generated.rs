@@ -4,17 +4,19 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use super::Paths;
-use crate::files::Globs;
+use super::Globs;
 
-#[derive(Default)]
-pub(super) struct Generated {
-    outputs: Vec<Paths>,
+/// A folder, and the patterns of a task's outputs in it.
+type Outputs = (PathBuf, Vec<String>);
+
+#[derive(Debug, Default)]
+pub(crate) struct Generated {
+    outputs: Vec<Outputs>,
     /// Built when the first ignored path is met.
     index: OnceLock<Index>,
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Index {
     globs: Vec<Globs>,
     by_base: HashMap<PathBuf, Vec<usize>>,
@@ -22,7 +24,7 @@ struct Index {
 }
 
 impl Generated {
-    pub fn new(outputs: Vec<Paths>) -> Self {
+    pub fn new(outputs: Vec<Outputs>) -> Self {
         Self { outputs, index: OnceLock::new() }
     }
 
@@ -39,10 +41,10 @@ impl Generated {
 }
 
 impl Index {
-    fn of(outputs: &[Paths]) -> Self {
+    fn of(outputs: &[Outputs]) -> Self {
         let mut index = Self::default();
         // A bad pattern is reported when its own task runs.
-        for globs in outputs.iter().flat_map(|paths| Globs::new(&paths.dir, &paths.patterns)) {
+        for globs in outputs.iter().flat_map(|(dir, patterns)| Globs::new(dir, patterns)) {
             for base in globs.bases() {
                 index.by_base.entry(base.to_owned()).or_default().push(index.globs.len());
                 for folder in base.ancestors().skip(1) {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use notify::event::{Event, EventKind, Flag};
 
-use super::*;
 use crate::files::testing::{Tree, strings};
+use crate::watch::*;
 
 fn matching(tree: &Tree, patterns: &[&str]) -> Interest {
     let globs = vec![Globs::new(&tree.root, &strings(patterns)).unwrap()];
@@ -18,6 +18,10 @@ fn whole_project() -> Interest {
 
 async fn next(watcher: &mut Watcher) -> Batch {
     tokio::time::timeout(Duration::from_secs(30), watcher.next()).await.expect("no batch came")
+}
+
+async fn changed(watcher: &mut Watcher) -> Vec<PathBuf> {
+    next(watcher).await.changed.into_keys().collect()
 }
 
 /// Waits for all of `paths`. A loaded machine may split a burst, so the paths of an earlier call
@@ -38,7 +42,7 @@ impl<'a> Observer<'a> {
         let mut missing: BTreeSet<_> = paths.iter().map(|path| self.tree.at(path)).collect();
         self.allowed.extend(missing.iter().cloned());
         while !missing.is_empty() {
-            for path in next(&mut self.watcher).await.changed {
+            for path in changed(&mut self.watcher).await {
                 assert!(self.allowed.contains(&path), "{path:?} was reported");
                 missing.remove(&path);
             }
@@ -95,9 +99,32 @@ async fn three_saves_by_renaming_over_are_three_batches() {
             tree.read("src/read.c");
             tree.write("src/a.tmp", text);
             tree.rename("src/a.tmp", "src/a.c");
-            assert_eq!(next(&mut watcher).await.changed, [tree.at("src/a.c")]);
+            assert_eq!(changed(&mut watcher).await, [tree.at("src/a.c")]);
         }
     }
+}
+
+#[tokio::test]
+async fn a_save_that_changes_nothing_is_told_apart() {
+    let tree = Tree::with(&["a.c"]);
+    let mut watcher = Watcher::start(&tree.root, matching(&tree, &["*.c"]), false).unwrap();
+    for (text, is_rewrite) in [("a.c", true), ("new", false), ("new", true)] {
+        tree.write("a.tmp", text);
+        tree.rename("a.tmp", "a.c");
+        assert_eq!(next(&mut watcher).await.changed[&tree.at("a.c")].is_rewrite, is_rewrite);
+    }
+}
+
+#[tokio::test]
+async fn an_output_is_seen_although_git_ignores_it() {
+    let tree = Tree::with(&["gen/made.c", "gen/junk.c"]);
+    tree.write(".gitignore", "gen");
+    let generated = Arc::new(Generated::new(vec![(tree.root.clone(), strings(&["gen/made.c"]))]));
+    let interest = Interest { generated, ..matching(&tree, &["**/*.c"]) };
+    let mut observer = Observer::start(&tree, interest, false);
+    tree.write("gen/junk.c", "new");
+    tree.write("gen/made.c", "new");
+    observer.expect(&["gen/made.c"]).await;
 }
 
 #[tokio::test]
@@ -167,7 +194,7 @@ async fn a_checkout_is_one_batch_however_long_it_pauses() {
     // Returns once the watcher has seen all there is to see.
     watcher.set_interest(whole_project());
     tree.remove(".git/index.lock");
-    assert_eq!(next(&mut watcher).await.changed, [tree.at("a"), tree.at("b")]);
+    assert_eq!(changed(&mut watcher).await, [tree.at("a"), tree.at("b")]);
 }
 
 #[tokio::test]
@@ -179,8 +206,7 @@ async fn an_overflow_loses_no_change_and_ignored_folders_take_no_watch() {
     tree.remove("gone");
     let overflow = Event::new(EventKind::Other).set_flag(Flag::Rescan);
     watcher.worker.send(folders::message_for(Ok(overflow))).unwrap();
-    let changed = vec![tree.at("gone/b"), tree.at("src/a")];
-    assert_eq!(next(&mut watcher).await, Batch { changed, notices: Vec::new() });
+    assert_eq!(changed(&mut watcher).await, [tree.at("gone/b"), tree.at("src/a")]);
     assert_eq!(*system.watched.lock().unwrap(), [tree.root.clone(), tree.at("src")].into());
 }
 
@@ -190,5 +216,5 @@ async fn at_the_watch_limit_the_sysctl_is_named_and_polling_takes_over() {
     let (_, mut watcher) = Silent::start(&tree, 1);
     assert!(next(&mut watcher).await.notices[0].contains("fs.inotify.max_user_watches"));
     tree.write("b/y", "new");
-    assert_eq!(next(&mut watcher).await.changed, [tree.at("b/y")]);
+    assert_eq!(changed(&mut watcher).await, [tree.at("b/y")]);
 }

@@ -1,0 +1,2 @@
+mod loops;
+mod watcher;
