@@ -44,11 +44,13 @@ pub(super) fn source(dir: &Path, file: Option<&Path>) -> Result<Source, Problem>
 fn nothing_found(dir: &Path) -> Problem {
     let problem = Problem::new("there is no runner.kdl in this folder or any above it");
     problem.help(match dir.ancestors().find_map(import::find_foreign) {
-        Some(foreign) => {
-            let [from, to] = [&foreign, &foreign.with_file_name(FILE_NAMES[0])]
-                .map(|path| text::quote(&display_path(path)).into_owned());
-            format!("carry your tasks over with `runner --import {from} > {to}`")
-        }
+        Some(foreign) => import_advice(&foreign),
         None => "`runner --init` writes one".to_owned(),
     })
+}
+
+pub(super) fn import_advice(foreign: &Path) -> String {
+    let [from, to] = [foreign, &foreign.with_file_name(FILE_NAMES[0])]
+        .map(|path| text::quote(&display_path(path)).into_owned());
+    format!("carry your tasks over with `runner --import {from} > {to}`")
 }

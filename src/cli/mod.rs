@@ -1,12 +1,16 @@
 //! The command line: from words to one action, and from its outcome to an exit code.
 
 mod action;
+mod choose;
+mod complete;
 mod failure;
 mod goals;
+mod inspect;
 mod locate;
 mod options;
 mod request;
 mod screen;
+mod setup;
 mod usage;
 mod words;
 
@@ -20,8 +24,11 @@ use request::{Invocation, Request};
 /// All of the `runner` program.
 pub fn command_line() -> ExitCode {
     let mut colour = Colour::Auto;
-    let request = Request::read(std::env::args_os().skip(1), &mut colour);
-    let outcome = request.and_then(|(action, request)| dispatch(action, request));
+    let mut words = std::env::args_os().skip(1).peekable();
+    let outcome = match words.next_if(|word| word == complete::QUESTION) {
+        Some(_) => complete::answer(words),
+        None => Request::read(words, &mut colour).and_then(|(action, it)| dispatch(action, it)),
+    };
     outcome.unwrap_or_else(|failure| failure.report(colour))
 }
 
@@ -55,17 +62,17 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Queue(_queue) => not_built(request.load()?),
         Action::Requeue(_queue) => not_built(request.load()?),
 
-        Action::List => not_built(request.load()?),
-        Action::Summary => not_built(request.load()?),
-        Action::Show(_task) => not_built(request.load()?),
-        Action::Graph(_format) => not_built(request.load()?),
-        Action::Check => not_built(request.load()?),
-        Action::Init => not_built(request.load()?),
-        Action::Import(_file) => not_built(request.load()?),
-        Action::Format { check: _ } => not_built(request.load()?),
-        Action::Choose => not_built(request.load()?),
-        Action::Completions(_shell) => not_built(request.load()?),
-        Action::Man(_page) => not_built(request.load()?),
+        Action::List => inspect::list(request.load()?),
+        Action::Summary => inspect::summary(request.load()?),
+        Action::Show(task) => inspect::show(request.load()?, &task),
+        Action::Graph(format) => inspect::graph(request.load()?, format),
+        Action::Check => inspect::check(request),
+        Action::Init => setup::init(request),
+        Action::Import(file) => setup::import(&file),
+        Action::Format { check } => setup::format(request, check),
+        Action::Choose => choose::choose(request.load()?, not_built),
+        Action::Completions(shell) => complete::script(shell),
+        Action::Man(page) => setup::man(page),
     }
 }
 

@@ -6,7 +6,8 @@ use clap::{Args, Parser, ValueEnum};
 
 use crate::ui::OutputMode;
 
-const USAGE: &str = "runner [OPTION...] [NAME=value...] [TASK [ARGUMENT...]]... [-- ARGUMENT...]";
+pub(super) const USAGE: &str =
+    "runner [OPTION...] [NAME=value...] [TASK [ARGUMENT...]]... [-- ARGUMENT...]";
 const WORDS: &str = "\
 Tasks run one after another, and a name may hold `*`. A task takes as many of the following words \
 as it has arguments: by position, as NAME=value or as --NAME value. Any other NAME=value overrides \

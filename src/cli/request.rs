@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::action::{Action, TAKE_OVERRIDES};
 use super::goals::{Overrides, Reader, assignment};
 use super::options::{Colour, Options};
-use super::words::{OptionWords, is_option, named_by};
+use super::words::{OptionWords, is_option};
 use super::{Failure, locate, screen};
 use crate::diagnostic::{Look, Problem};
 use crate::taskfile::{self, Goal, Project, Source};
@@ -112,7 +112,7 @@ fn text(word: OsString) -> Result<String, Problem> {
 
 /// Reads up to the first task, or to the end for an action that takes none. Returns the
 /// `NAME=value` words met on the way, and the words that are left.
-fn read_leading<'a>(
+pub(super) fn read_leading<'a>(
     all: &'a [String],
     trailing: &[String],
     given: &mut OptionWords,
@@ -164,13 +164,7 @@ fn read_goals(
         return Ok(loaded);
     }
     let mut finding = leading.clone();
-    let mut later = words.iter().peekable();
-    while let Some(word) = later.next() {
-        let finds = |arg: &&clap::Arg| arg.get_help_heading() == Some("Find");
-        if is_option(word) && named_by(word).0.iter().any(finds) {
-            finding.take(word, &mut later);
-        }
-    }
+    finding.take_finding(words);
     let second = if finding.options == leading.options { first } else { read_with(&finding) };
     let unclear = Problem::new("it is unclear whether `-f` or `-C` is meant for the task");
     Ok(second?.ok_or_else(|| unclear.help("put `runner`'s own before the first task"))?)

@@ -50,3 +50,13 @@ pub(super) fn print_json(value: &serde_json::Value) -> Outcome {
 pub(super) fn say(line: &str) {
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
+
+pub(super) fn paint(text: &str, style: console::Style, colour: bool) -> String {
+    style.force_styling(colour).apply_to(text).to_string()
+}
+
+/// A user's text on one line, with nothing in it that a terminal would act on.
+pub(super) fn one_line(text: &str) -> String {
+    let words = text.split(|letter: char| letter.is_whitespace() || letter.is_control());
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
+}

@@ -95,6 +95,23 @@ impl OptionWords {
         }
     }
 
+    /// Takes every `-f` and `-C` among `words`, whoever they were meant for.
+    pub fn take_finding(&mut self, words: &[String]) {
+        let finds = |arg: &&Arg| arg.get_help_heading() == Some("Find");
+        let mut words = words.iter().peekable();
+        while let Some(word) = words.next() {
+            if is_option(word) && named_by(word).0.iter().any(finds) {
+                self.take(word, &mut words);
+            }
+        }
+    }
+
+    /// The action that takes operands, and how many it has so far.
+    pub fn operands(&self) -> Option<(&'static Arg, usize)> {
+        let (option, operands) = self.with_operands.split_first()?;
+        Some((named_by(option).0.pop()?, operands.len()))
+    }
+
     /// False if no action that was given takes operands.
     pub fn take_operand(&mut self, word: &str) -> bool {
         let takes = !self.with_operands.is_empty();

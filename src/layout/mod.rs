@@ -10,6 +10,8 @@ mod tokens;
 
 use kdl::{KdlDocument, KdlEntry, KdlIdentifier, KdlNode, KdlValue};
 
+use crate::taskfile::syntax::{Version, parse_as};
+
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum LayoutError {
     #[error("the file is not valid KDL")]
@@ -18,29 +20,16 @@ pub(crate) enum LayoutError {
     WouldChange,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Version {
-    One,
-    Two,
-}
-
-impl Version {
-    fn parse(self, text: &str) -> Option<KdlDocument> {
-        match self {
-            Self::One => KdlDocument::parse_v1(text).ok(),
-            Self::Two => KdlDocument::parse_v2(text).ok(),
-        }
-    }
-}
-
-/// Lays `text` out in the KDL version it is written in. The caller has bounded its nesting.
+/// Lays `text` out in the KDL version it is written in.
 pub(crate) fn format(text: &str) -> Result<String, LayoutError> {
     let (version, before) = [Version::Two, Version::One]
         .into_iter()
-        .find_map(|version| Some((version, version.parse(text)?)))
+        .find_map(|version| Some((version, parse_as(version, text, 0).ok()?)))
         .ok_or(LayoutError::Invalid)?;
     let formatted = print::print(&tokens::split(text, version));
-    if formatted == text || version.parse(&formatted).is_some_and(|after| same(&before, &after)) {
+    if formatted == text
+        || parse_as(version, &formatted, 0).is_ok_and(|after| same(&before, &after))
+    {
         Ok(formatted)
     } else {
         Err(LayoutError::WouldChange)

@@ -1,7 +1,7 @@
 //! Puts tokens back together: one node a line, four spaces a level.
 
 use super::tokens::{Kind, Token, is_newline};
-use super::{Version, same};
+use super::{Version, parse_as, same};
 
 const INDENT: &str = "    ";
 /// A block written on one line stays there if it is no wider than this.
@@ -151,6 +151,6 @@ fn reindent(string: &str, indent: &str) -> Option<String> {
         moved.push('\n');
     }
     moved.extend([indent, closing]);
-    let parse = |string: &str| Version::Two.parse(&format!("node {string}"));
+    let parse = |string: &str| parse_as(Version::Two, &format!("node {string}"), 0).ok();
     same(&parse(string)?, &parse(&moved)?).then_some(moved)
 }

@@ -239,8 +239,14 @@ impl Loader {
             (true, false) => gathered.default = Some((scope, parsed.default)),
             (false, false) => gathered.included_defaults.push((scope, parsed.default)),
         }
-        if prefix.is_empty() {
-            gathered.outline.jobs = parsed.jobs.or(gathered.outline.jobs);
+        match parsed.jobs {
+            Some(jobs) if prefix.is_empty() => gathered.outline.jobs = Some(jobs.value),
+            Some(jobs) if gathered.outline.jobs.is_none() => gathered.problems.push(
+                Problem::new("an included file cannot set `jobs` for the whole project")
+                    .at(jobs.span, "would have no effect")
+                    .help("set `jobs` in the root file too, or limit these tasks with `lock`"),
+            ),
+            _ => {}
         }
         for (name, holders) in parsed.semaphores {
             let before = gathered.outline.semaphores.get(&name.value).copied();

@@ -165,6 +165,11 @@ impl Project {
         all.filter(|task| task.phase.is_none())
     }
 
+    /// Those that listings, completion and wildcards on the command line show.
+    pub fn public_tasks(&self) -> impl Iterator<Item = &Arc<Task>> {
+        self.tasks().filter(|task| !task.private)
+    }
+
     pub fn find(&self, name: &str) -> Option<&Arc<Task>> {
         self.names.find(name).map(|id| self.task(id))
     }

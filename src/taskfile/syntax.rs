@@ -2,27 +2,42 @@
 
 use kdl::{KdlDocument, KdlError};
 
-use super::lexical::{Version, scan};
+pub(crate) use super::lexical::Version;
+use super::lexical::scan;
 use crate::diagnostic::{Problem, Span};
 
-/// When the text is neither version, the problems are those of KDL 2.
+/// When the text is neither version, the problems are those of KDL 2, unless it says it is 1.
 pub(crate) fn parse(text: &str, file: u32) -> Result<KdlDocument, Vec<Problem>> {
-    let as_version = |version: Version, parse: fn(&str) -> Result<KdlDocument, KdlError>| {
-        parse(&scan(text, file, version)?).map_err(|error| problems(error, text, file))
-    };
-    as_version(Version::Two, KdlDocument::parse_v2)
-        .or_else(|problems| as_version(Version::One, KdlDocument::parse_v1).map_err(|_| problems))
+    parse_as(Version::Two, text, file).or_else(|as_two| {
+        let looks_like_one = text.starts_with("/- kdl-version 1");
+        parse_as(Version::One, text, file)
+            .map_err(|as_one| if looks_like_one { as_one } else { as_two })
+    })
 }
 
-fn problems(error: KdlError, text: &str, file: u32) -> Vec<Problem> {
-    let found = error.diagnostics.into_iter().map(|found| {
-        let start = text.floor_char_boundary(found.span.offset());
-        let end = text.ceil_char_boundary(found.span.offset() + found.span.len());
-        Problem::new(format!("this is not valid KDL: {}", found.message.unwrap_or_default()))
-            .at(Span::new(file, start..end), found.label.unwrap_or_default())
-            .help("a node is a name, then values and key=value pairs, then an optional { block }")
-            .maybe_help(found.help)
-    });
-    let found: Vec<Problem> = found.collect();
-    if found.is_empty() { vec![Problem::new("this is not valid KDL")] } else { found }
+/// The document is without its block comments.
+pub(crate) fn parse_as(
+    version: Version,
+    text: &str,
+    file: u32,
+) -> Result<KdlDocument, Vec<Problem>> {
+    let clean = scan(text, file, version)?;
+    let parsed = match version {
+        Version::One => KdlDocument::parse_v1(&clean),
+        Version::Two => KdlDocument::parse_v2(&clean),
+    };
+    parsed.map_err(|error| vec![first_problem(error, text, file)])
+}
+
+/// Only the first: the parser loses its place at an error, and the rest follow from that.
+fn first_problem(error: KdlError, text: &str, file: u32) -> Problem {
+    let Some(found) = error.diagnostics.into_iter().next() else {
+        return Problem::new("this is not valid KDL");
+    };
+    let start = text.floor_char_boundary(found.span.offset());
+    let end = text.ceil_char_boundary(found.span.offset() + found.span.len());
+    Problem::new(format!("this is not valid KDL: {}", found.message.unwrap_or_default()))
+        .at(Span::new(file, start..end), "here")
+        .help("a node is a name, then values and key=value pairs, then an optional { block }")
+        .maybe_help(found.help)
 }

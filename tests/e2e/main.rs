@@ -3,3 +3,6 @@
 pub mod support;
 
 mod command_line;
+mod inspect;
+mod setup;
+mod task_file;

@@ -171,9 +171,7 @@ impl<'a> Entry<'a> {
         }
         match crate::text::duration::parse(&text) {
             Ok(duration) => Some(duration),
-            Err(message) => {
-                self.refuse(message, "durations look like \"250ms\", \"30s\" or \"1h30m\"")
-            }
+            Err(message) => self.refuse(message, "the units are ms, s, m, h and d"),
         }
     }
 

@@ -42,7 +42,7 @@ pub(super) struct ParsedFile {
     pub default: Vec<Spanned<String>>,
     pub includes: Vec<Include>,
     pub inherit: Option<Span>,
-    pub jobs: Option<usize>,
+    pub jobs: Option<Spanned<usize>>,
     pub semaphores: Vec<(Spanned<String>, u32)>,
 }
 
@@ -82,7 +82,8 @@ pub(super) fn file(reading: &Reading<'_>, document: &KdlDocument, shell: &[Strin
             "include" => parsed.includes.extend(include(&node)),
             "inherit" => parsed.inherit = node.switch().then(|| node.name_span()),
             "jobs" => {
-                parsed.jobs = node.required("a number", "jobs 4").and_then(|jobs| jobs.limit())
+                let limit = node.required("a number", "jobs 4").and_then(|jobs| jobs.limit());
+                parsed.jobs = limit.map(|value| Spanned { value, span: node.span() });
             }
             "semaphore" => parsed.semaphores.extend(semaphore(&node)),
             _ if surroundings::read(&node, &mut parsed.setting, shell) => {}
@@ -91,6 +92,9 @@ pub(super) fn file(reading: &Reading<'_>, document: &KdlDocument, shell: &[Strin
                     .at(node.name_span(), "unknown")
                     .help(match task::is_setting(name) {
                         true => format!("`{name}` belongs inside a task: task NAME {{ {name} … }}"),
+                        false if name.ends_with(':') => {
+                            "`runner --import` translates a Makefile, justfile or Taskfile".into()
+                        }
                         false => format!("to define a task, write: task {name} \"command\""),
                     })
                     .suggest(name, TOP_LEVEL.into_iter().filter(|_| !task::is_setting(name))),

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 use std::time::Duration;
 
-use kdl::KdlNode;
+use kdl::{KdlNode, KdlValue};
 
 use super::entry::Entry;
 use crate::diagnostic::{Problem, SourceFile, Span, Spanned};
@@ -152,16 +152,49 @@ impl<'a> Node<'a> {
         self.node.iter_children().map(|child| Node::new(self.reading, child)).collect()
     }
 
+    /// The values and defaults of the nodes inside this one that have `secret=#true`.
+    pub fn secret_values(&self) -> Vec<Span> {
+        let (mut found, mut unvisited) = (Vec::new(), vec![self.node]);
+        while let Some(node) = unvisited.pop() {
+            unvisited.extend(node.iter_children());
+            if node.get("secret").and_then(KdlValue::as_bool) == Some(true) {
+                let (reading, name) = (self.reading, node.name().value());
+                let entries =
+                    node.entries().iter().map(|entry| Entry { reading, entry, node: name });
+                let values = entries.clone().filter(|entry| entry.key().is_none());
+                // An argument's one value is its name.
+                let values = values.skip(usize::from(name == "arg"));
+                let defaults = entries.filter(|entry| entry.key() == Some("default"));
+                found.extend(values.chain(defaults).map(Entry::span));
+            }
+        }
+        found.sort();
+        found
+    }
+
     /// The `//` comment that stands right above the node.
     pub fn comment(&self) -> Option<String> {
         let text = &self.reading.files.get(self.reading.file as usize)?.text;
-        let mut above = text.get(..self.name_span().start as usize)?.rsplit('\n');
-        above.next().filter(|indent| indent.trim().is_empty())?;
+        let before = text.get(..self.name_span().start as usize)?.trim_end_matches([' ', '\t']);
+        let above = before.strip_suffix('\n')?.rsplit('\n');
         let comments = above.map_while(|line| line.trim().strip_prefix("//"));
         let mut lines: Vec<&str> =
             comments.map(|line| line.trim_start_matches('/').trim()).collect();
         lines.reverse();
         Some(lines.join(" ").trim().to_owned()).filter(|comment| !comment.is_empty())
+    }
+
+    /// The mend for `run cargo build`, whose words were meant as one string.
+    fn as_one_command(&self) -> Option<String> {
+        let names = match self.name() {
+            "task" | "service" => 1,
+            "run" | "try" | "finally" => 0,
+            _ => return None,
+        };
+        let values = self.entries().filter(|entry| entry.key().is_none()).skip(names);
+        let words: Vec<_> = values.map(|value| value.span().text(self.reading.files)).collect();
+        let command = Some(words.join(" ")).filter(|command| !command.contains('"'))?;
+        Some(format!("put the command in quotes: \"{command}\""))
     }
 
     fn report_unread_properties(&self) {
@@ -192,9 +225,11 @@ impl Drop for Node<'_> {
         let name = self.name();
         if let Some(extra) = self.unread_values().next() {
             let problem = Problem::new(format!("`{name}` has a value too many"));
-            let help =
-                "text with spaces goes in one pair of quotes, and each setting on its own line";
-            self.reading.report(problem.at(extra.span(), "unexpected").help(help));
+            let problem = problem.at(extra.span(), "unexpected");
+            self.reading.report(problem.help(self.as_one_command().unwrap_or_else(|| {
+                "text with spaces goes in one pair of quotes, and each setting on its own line"
+                    .into()
+            })));
         }
         self.report_unread_properties();
         if !self.children_taken.get() && self.node.children().is_some() {

@@ -1,13 +1,21 @@
 //! A pass over the characters before the `kdl` crate sees them.
 //!
-//! That parser recurses on blocks, slashdashes and the inside of comments, and words the usual
-//! slips poorly. So this refuses deep nesting, blanks the comments and names those slips.
+//! That parser recurses on blocks, slashdashes, the inside of comments and every error that it
+//! recovers from, and it words the usual slips poorly. So this refuses deep nesting, blanks the
+//! comments and finds the errors of KDL 2 first.
+
+mod grammar;
+mod slips;
+#[cfg(test)]
+mod tests;
+
+use grammar::{Grammar, Token};
 
 use super::MAX_DEPTH;
 use crate::diagnostic::{Problem, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Version {
+pub(crate) enum Version {
     One,
     Two,
 }
@@ -22,6 +30,9 @@ pub(super) fn scan(text: &str, file: u32, version: Version) -> Result<String, Ve
         open: Vec::new(),
         problems: Vec::new(),
         clean: String::new(),
+        grammar: Grammar::default(),
+        token_end: 0,
+        last_comment_end: text.rfind("*/"),
     };
     if let Err(fatal) = scanner.document() {
         scanner.problems.push(fatal);
@@ -42,6 +53,9 @@ struct Scanner<'a> {
     open: Vec<usize>,
     problems: Vec<Problem>,
     clean: String,
+    grammar: Grammar,
+    token_end: usize,
+    last_comment_end: Option<usize>,
 }
 
 fn is_newline(character: char) -> bool {
@@ -68,9 +82,12 @@ impl<'a> Scanner<'a> {
     }
 
     fn document(&mut self) -> Result<(), Problem> {
-        let mut slashdashes = 0;
+        if self.version == Version::Two {
+            self.problems.extend(slips::forbidden_character(self.text, self.file));
+        }
+        let (mut slashdashes, mut continued) = (0, false);
         while let Some(next) = self.rest().chars().next() {
-            let rest = self.rest();
+            let (start, rest) = (self.at, self.rest());
             if rest.starts_with("//") {
                 self.at += rest.find(is_newline).unwrap_or(rest.len());
             } else if rest.starts_with("/*") {
@@ -84,14 +101,32 @@ impl<'a> Scanner<'a> {
                         .help("remove one `/-`"));
                 }
                 self.at += 2;
-            } else if next.is_whitespace() || next == '\\' {
+                self.follow(Token::Slashdash, start);
+            } else if next.is_whitespace() {
                 self.at += next.len_utf8();
+                if is_newline(next) && !std::mem::take(&mut continued) {
+                    self.follow(Token::Newline, start);
+                }
+            } else if next == '\\' && !continued {
+                self.at += 1;
+                continued = true;
+                continue;
             } else {
                 slashdashes = 0;
-                self.token(next)?;
+                let token = self.token(next)?;
+                self.follow(token, start);
+            }
+            if continued && self.token_end > start && self.version == Version::Two {
+                let problem =
+                    Problem::new("only a comment can follow the `\\` that continues a line");
+                return Err(problem
+                    .at(self.span(start, self.at - start), "after a `\\`")
+                    .help("put text with a backslash in a raw string: #\"…\"#"));
             }
         }
-        match self.open.last() {
+        self.follow(Token::End, self.at);
+        // After a slip, the rest of its line may have been passed over, with any `}`.
+        match self.open.last().filter(|_| self.problems.is_empty()) {
             Some(&start) => Err(Problem::new("a block is never closed")
                 .at(self.span(start, 1), "opened here")
                 .help("add the missing `}`")),
@@ -99,30 +134,52 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    fn token(&mut self, next: char) -> Result<(), Problem> {
+    /// Checks the place of the token that was just passed. After any error that means little.
+    fn follow(&mut self, token: Token, start: usize) {
+        let spaced = start > std::mem::replace(&mut self.token_end, self.at);
+        if self.version == Version::Two
+            && self.problems.is_empty()
+            && let Err(message) = self.grammar.take(token, spaced)
+        {
+            let length = self.text[start..self.at].trim_end().len();
+            let help =
+                "a node is a name, then values and key=value pairs, then an optional { block }";
+            self.problems
+                .push(Problem::new(message).at(self.span(start, length), "here").help(help));
+        }
+    }
+
+    fn token(&mut self, next: char) -> Result<Token, Problem> {
         let here = self.span(self.at, 1);
         let marker = if self.version == Version::One { "r" } else { "" };
         let hashes = self.rest().strip_prefix(marker).and_then(|rest| {
             let quoted = rest.trim_start_matches('#');
             quoted.starts_with('"').then_some(rest.len() - quoted.len())
         });
-        match (next, hashes) {
+        let token = match (next, hashes) {
             ('"', _) => return self.string(0, None),
             (_, Some(hashes)) => return self.string(marker.len() + hashes, Some(hashes)),
             ('{', _) if self.open.len() == MAX_DEPTH => return Err(too_deep(here, "blocks")),
-            ('{', _) => self.open.push(self.at),
+            ('{', _) => {
+                self.open.push(self.at);
+                Token::Open
+            }
             ('}', _) if self.open.pop().is_none() => {
                 let problem = Problem::new("this `}` closes nothing").at(here, "no block is open");
                 return Err(problem.help("remove it, or add the missing `{`"));
             }
-            ('(' | ')' | ';' | '=' | '}', _) => {}
-            _ => {
-                self.word();
-                return Ok(());
+            ('}', _) => Token::Close,
+            ('=', _) => {
+                self.problems.extend(slips::at_equals(self.text, here));
+                Token::Equals
             }
-        }
+            ('(', _) => Token::OpenType,
+            (')', _) => Token::CloseType,
+            (';', _) => Token::Semicolon,
+            _ => return Ok(self.word()),
+        };
         self.at += 1;
-        Ok(())
+        Ok(token)
     }
 
     fn block_comment(&mut self) -> Result<(), Problem> {
@@ -152,7 +209,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// `hashes` is `Some` for a raw string.
-    fn string(&mut self, prefix: usize, hashes: Option<usize>) -> Result<(), Problem> {
+    fn string(&mut self, prefix: usize, hashes: Option<usize>) -> Result<Token, Problem> {
         let start = self.at;
         self.at += prefix;
         let is_block = self.version == Version::Two && self.rest().starts_with("\"\"\"");
@@ -162,8 +219,13 @@ impl<'a> Scanner<'a> {
         let opener = self.span(start, self.at - start);
         while let Some(next) = self.rest().chars().next() {
             if self.rest().starts_with(&closer) {
+                if is_block {
+                    let body = Span::new(self.file, opener.end as usize..self.at);
+                    self.problems.extend(slips::in_block_string(self.text, opener, body));
+                }
                 self.at += closer.len();
-                return Ok(());
+                self.after_string(start);
+                return Ok(Token::String);
             }
             if is_newline(next) && !is_block && self.version == Version::Two {
                 break;
@@ -183,6 +245,30 @@ impl<'a> Scanner<'a> {
         ))
     }
 
+    /// Text right after the closing quote means that the quote was meant to be inside.
+    fn after_string(&mut self, start: usize) {
+        let rest = self.rest();
+        let ends = |next: char| next != '"' && next != '(' && ends_word(next);
+        if rest.chars().next().is_none_or(ends) {
+            return;
+        }
+        if rest.starts_with(", ") {
+            let problem = Problem::new("values are separated by spaces alone");
+            self.problems.push(problem.at(self.span(self.at, 1), "here").help("remove the comma"));
+            return;
+        }
+        let help = match self.text[start..].starts_with('"') {
+            true => r##"write \" for a quote inside it, or use a raw string: #"echo "hi""#"##,
+            false => "put one more # at each end",
+        };
+        let problem = Problem::new("a quote ends this string too early").help(help);
+        self.problems.push(problem.at(self.span(self.at - 1, 1), "it ends here"));
+        // The other quotes on this line are out of step, so go on after the last.
+        let line = &rest[..rest.find(is_newline).unwrap_or(rest.len())];
+        let after = line.rfind('"').map_or(line, |last| line[last + 1..].trim_start_matches('#'));
+        self.at += line.len() - after.len();
+    }
+
     fn escape(&mut self) {
         let rest = self.rest();
         let Some(next) = rest.chars().next() else { return };
@@ -191,7 +277,7 @@ impl<'a> Scanner<'a> {
             return;
         }
         let known = if self.version == Version::One { "\"\\bfnrt/" } else { "\"\\bfnrts" };
-        if !known.contains(next) && !rest.starts_with("u{") {
+        if !known.contains(next) && !slips::is_code_point(rest) {
             self.problems.push(
                 Problem::new(format!("`\\{next}` is not an escape in KDL"))
                     .at(self.span(self.at - 1, 1 + next.len_utf8()), "unknown escape")
@@ -201,13 +287,14 @@ impl<'a> Scanner<'a> {
         self.at += next.len_utf8();
     }
 
-    fn word(&mut self) {
+    fn word(&mut self) -> Token {
         let rest = self.rest();
+        let may_close = |at| self.version == Version::One || self.last_comment_end > Some(at);
         // A slash that opens no comment is taken in, to say that a path needs quotes.
         let is_end = |(index, character): &(usize, char)| match character {
             '/' => {
                 ["//", "/-"].iter().any(|opener| rest[*index..].starts_with(opener))
-                    || (rest[*index..].starts_with("/*") && rest[*index..].contains("*/"))
+                    || (rest[*index..].starts_with("/*") && may_close(self.at + index))
             }
             _ => ends_word(*character),
         };
@@ -216,38 +303,16 @@ impl<'a> Scanner<'a> {
         let (word, span) = (&rest[..length], self.span(self.at, length));
         self.at += length;
         if self.version == Version::One {
-            return;
+            return Token::String;
         }
-        let (message, fix) = if ["true", "false", "null"].contains(&word) {
-            (format!("KDL 2 has no bare `{word}`"), format!("#{word}"))
-        } else if word.starts_with('\'')
-            && !word[1..].contains('\'')
-            && self.rest().starts_with(' ')
-        {
-            let problem = Problem::new("KDL has no single-quoted strings").at(span, "starts here");
-            return self.problems.push(problem.help("use double quotes"));
-        } else if word.starts_with('#') {
-            if ["#true", "#false", "#null", "#inf", "#-inf", "#nan"].contains(&word) {
-                return;
-            }
+        if word == "r#" && self.rest().starts_with('"') {
+            self.at -= 1;
+        }
+        let problem = slips::in_word(word, self.rest(), span);
+        if problem.is_some() && word.starts_with(['#', '[']) {
             self.at += self.rest().find(is_newline).unwrap_or(self.rest().len());
-            let problem = Problem::new("`#` does not start a comment in KDL").at(span, "here");
-            return self
-                .problems
-                .push(problem.help("write `//` for a comment, or #true, #false or #null"));
-        } else if word.contains(['/', '[', ']', '#']) || is_broken_number(word) {
-            (format!("`{word}` needs quotes"), format!("\"{word}\""))
-        } else {
-            return;
-        };
-        self.problems.push(Problem::new(message).at(span, "here").help(format!("write {fix}")));
+        }
+        self.problems.extend(problem);
+        if word.starts_with('#') || slips::is_numeric(word) { Token::Scalar } else { Token::String }
     }
-}
-
-/// Starts as a number does and goes on as something else, like `5s` or `1.2.3`.
-fn is_broken_number(word: &str) -> bool {
-    let digits = word.trim_start_matches(['+', '-']).replace('_', "");
-    digits.starts_with(|first: char| first.is_ascii_digit())
-        && digits.parse::<f64>().is_err()
-        && !["0x", "0o", "0b"].iter().any(|radix| digits.starts_with(radix))
 }

@@ -1,0 +1,13 @@
+//! Actions that show what the task file says. None of them runs anything.
+
+mod check;
+mod draw;
+mod graph;
+mod json;
+mod list;
+mod show;
+
+pub(super) use check::check;
+pub(super) use draw::graph;
+pub(super) use list::{list, summary};
+pub(super) use show::show;
