@@ -15,6 +15,8 @@ pub(super) enum Action {
     Watch,
     Start,
     Graph(Option<GraphFormat>),
+    /// `--help` after a task.
+    Describe,
     Trigger(String),
     Resume(String),
     List,

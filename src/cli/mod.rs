@@ -63,6 +63,7 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Requeue(_queue) => not_built(request.load()?),
 
         Action::List => inspect::list(request.load()?),
+        Action::Describe => inspect::describe(request.load()?),
         Action::Summary => inspect::summary(request.load()?),
         Action::Show(task) => inspect::show(request.load()?, &task),
         Action::Graph(format) => inspect::graph(request.load()?, format),

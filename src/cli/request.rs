@@ -5,9 +5,11 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use clap::ValueEnum;
+
 use super::action::{Action, TAKE_OVERRIDES};
 use super::goals::{Overrides, Reader, assignment};
-use super::options::{Colour, Options};
+use super::options::{Colour, GraphFormat, Options};
 use super::words::{OptionWords, is_option};
 use super::{Failure, locate, screen};
 use crate::diagnostic::{Look, Problem};
@@ -66,10 +68,11 @@ impl Request {
             let words = [std::mem::take(&mut assignments), tasks.to_vec()].concat();
             loaded = Some(read_goals(&words, trailing, &mut given)?);
         }
+        let describes = !tasks.is_empty() && given.take_help();
         let parsed = given.parse()?;
         let options = parsed.options;
         *colour = options.color;
-        let mut action = Action::chosen(parsed.actions);
+        let mut action = if describes { Action::Describe } else { Action::chosen(parsed.actions) };
         let has_goals = loaded.as_ref().is_some_and(|loaded| !loaded.goals.is_empty());
         if matches!(action, Action::Run | Action::Why | Action::Question) && !has_goals {
             let only_finds = |name: &String| super::action::accepts(Some("list"), name);
@@ -149,15 +152,11 @@ fn read_goals(
 ) -> Result<Loaded, Failure> {
     let leading = given.clone();
     let mut read_with = |finding: &OptionWords| {
-        let place = |given: &OptionWords| {
-            given.parse_alone().map(|it| (it.options.file, it.options.directory))
-        };
         let options = finding.parse_alone()?.options;
         let source = locate::source(&locate::directory(&options)?, options.file.as_deref())?;
         *given = leading.clone();
         let loaded = interpret(source, |reader| goals_of(reader, words, trailing, given))?;
-        let unchanged = given.options == finding.options || place(given)? == place(finding)?;
-        Ok::<_, Failure>(unchanged.then_some(loaded))
+        Ok::<_, Failure>((given.finding_count() == finding.finding_count()).then_some(loaded))
     };
     let first = read_with(&leading);
     if let Ok(Some(loaded)) = first {
@@ -176,7 +175,11 @@ fn goals_of(
     trailing: &[String],
     given: &mut OptionWords,
 ) -> Result<(Vec<Goal>, Overrides), Problem> {
-    reader.read(words, given)?;
+    reader.read(words, given).map_err(|problem| {
+        let format = words.iter().find(|word| GraphFormat::from_str(word, false).is_ok());
+        let format = format.filter(|_| given.actions.iter().any(|action| action == "graph"));
+        problem.maybe_help(format.map(|format| format!("write a format as --graph={format}")))
+    })?;
     if let Some(action) = given.action_without_goals() {
         let problem = Problem::new(format!("`--{action}` cannot follow a task"));
         return Err(problem.help(format!("put it first: runner --{action} …")));

@@ -124,6 +124,15 @@ impl OptionWords {
         self.actions.iter().map(String::as_str).find(|name| !action::TAKE_GOALS.contains(name))
     }
 
+    pub fn finding_count(&self) -> usize {
+        self.options.iter().filter(|name| *name == "file" || *name == "directory").count()
+    }
+
+    /// Keeps `--help` from clap, and says whether it was given.
+    pub fn take_help(&mut self) -> bool {
+        self.words.extract_if(.., |word| word == "--help" || word == "-h").count() > 0
+    }
+
     pub fn wants_help(&self) -> bool {
         self.options.iter().any(|name| name == "help" || name == "version")
     }

@@ -32,6 +32,14 @@ fn a_bare_runner_lists_the_tasks_when_there_is_no_default() {
 }
 
 #[test]
+fn help_after_a_task_describes_its_arguments() {
+    let project = Project::new(r#"task go desc=Ship { arg env choices="a b" desc=Where }"#);
+    let help = "Usage\n  go <env: a|b>  Ship\n\nArguments\n  --env          Where (required; one of: a b)\n";
+    project.run(&["go", "--help"]).prints(help);
+    project.run(&["--graph", "dot"]).exits(2).stderr_has("--graph=dot");
+}
+
+#[test]
 fn listings_come_as_json() {
     let project = project();
     let list = project.run(&["--list", "--json"]).succeeds().stdout_lacks("hunter2");

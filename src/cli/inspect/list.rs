@@ -1,4 +1,4 @@
-//! `--list` and `--summary`.
+//! `--list`, `--summary`, and `--help` after a task.
 
 use std::io;
 
@@ -6,9 +6,10 @@ use console::{Style, measure_text_width};
 use serde_json::json;
 
 use super::json;
+use crate::cli::options::Colour;
 use crate::cli::screen::{self, one_line, paint};
 use crate::cli::{Invocation, Outcome, usage};
-use crate::taskfile::{Kind, Project, Queue, Task};
+use crate::taskfile::{Arg, Kind, Project, Queue, Task};
 use crate::text::quote;
 
 /// A name with its arguments that is wider than this has its description on the next line.
@@ -37,9 +38,22 @@ pub(in crate::cli) fn list(Invocation { project, options, .. }: Invocation) -> O
     if sections.is_empty() {
         screen::say("There are no tasks to list. Add one: task hello \"echo hello\"");
     }
-    let colour = screen::look(options.color, io::stdout()).colour;
+    print(&sections, options.color)
+}
+
+pub(in crate::cli) fn describe(Invocation { project, goals, options, .. }: Invocation) -> Outcome {
+    let mut sections = Vec::new();
+    for task in goals.iter().map(|goal| project.task(goal.task)) {
+        sections.push(("Usage".to_owned(), vec![Row::of_task(&project, task)]));
+        sections.push(("Arguments".to_owned(), task.args.iter().map(Row::of_argument).collect()));
+    }
+    sections.retain(|(_, rows)| !rows.is_empty());
+    print(&sections, options.color)
+}
+
+fn print(sections: &[(String, Vec<Row>)], colour: Colour) -> Outcome {
     let width = screen::columns(io::stdout()).unwrap_or(usize::MAX);
-    screen::print(&draw(&sections, width, colour))
+    screen::print(&draw(sections, width, screen::look(colour, io::stdout()).colour))
 }
 
 struct Row {
@@ -59,6 +73,15 @@ impl Row {
             (!task.runs_on_this_system()).then(|| format!("only on {}", task.os.join(" "))),
         ];
         Self::new(&task.name, &usage::arguments(task), task.description.as_deref(), notes)
+    }
+
+    fn of_argument(arg: &Arg) -> Self {
+        let notes = [
+            arg.is_required().then(|| "required".to_owned()),
+            (!arg.choices.is_empty()).then(|| format!("one of: {}", arg.choices.join(" "))),
+            usage::default(arg).map(|value| format!("default: {value}")),
+        ];
+        Self::new(&format!("--{}", arg.name), "", arg.description.as_deref(), notes)
     }
 
     fn of_queue(project: &Project, queue: &Queue) -> Self {

@@ -9,5 +9,5 @@ mod show;
 
 pub(super) use check::check;
 pub(super) use draw::graph;
-pub(super) use list::{list, summary};
+pub(super) use list::{describe, list, summary};
 pub(super) use show::show;

@@ -38,7 +38,8 @@ pub(super) fn is_numeric(word: &str) -> bool {
 
 /// Starts as a number does and goes on as something else, like `5s`, `1.2.3` or `.5`.
 fn is_broken_number(word: &str) -> bool {
-    ["inf", "-inf", "nan"].contains(&word) || (is_numeric(word) && KdlEntry::parse(word).is_err())
+    let is_number = || word.parse::<u64>().is_ok() || KdlEntry::parse(word).is_ok();
+    ["inf", "-inf", "nan"].contains(&word) || (is_numeric(word) && !is_number())
 }
 
 /// Whether this starts as the `u{1F600}` of an escape does.

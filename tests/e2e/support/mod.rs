@@ -48,7 +48,13 @@ fn eventually(mut condition: impl FnMut() -> bool) -> bool {
 #[track_caller]
 pub fn require_program(name: &str) -> bool {
     let path = env::var_os("PATH").unwrap_or_default();
-    let found = env::split_paths(&path).any(|folder| folder.join(name).is_file());
+    require(name, env::split_paths(&path).any(|folder| folder.join(name).is_file()))
+}
+
+/// As `require_program`, for anything else that has to be installed.
+#[must_use]
+#[track_caller]
+pub fn require(name: &str, found: bool) -> bool {
     if !found {
         assert!(env::var_os("CI").is_none(), "`{name}` is not installed");
         // `eprintln!` is hidden when the test passes.
