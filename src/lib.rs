@@ -2,6 +2,7 @@
 
 mod cli;
 mod diagnostic;
+mod engine;
 pub mod exec;
 mod files;
 mod fresh;
@@ -11,6 +12,7 @@ mod layout;
 mod notice;
 mod outside;
 mod record;
+mod resolve;
 mod schedule;
 mod store;
 mod supervisor;

@@ -3,6 +3,7 @@
 mod compiled;
 pub(crate) mod events;
 mod find;
+mod instance;
 mod lexical;
 mod link;
 mod load;
@@ -13,6 +14,7 @@ pub(crate) mod syntax;
 mod task;
 
 pub(crate) use find::{FILE_NAMES, find};
+pub(crate) use instance::Instance;
 pub(crate) use load::{Overlay, Source, load, read_text};
 pub(crate) use parse::parse_port;
 pub(crate) use project::{Project, Queue, Scope, Trigger};
