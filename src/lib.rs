@@ -10,6 +10,7 @@ mod graph;
 mod import;
 mod layout;
 mod notice;
+mod orchestrator;
 mod outside;
 mod record;
 mod resolve;

@@ -36,6 +36,15 @@ pub(crate) enum Level {
     Warning,
 }
 
+/// One reason for a task to run.
+#[derive(Clone, Debug, serde::Serialize)]
+pub(crate) struct Explanation {
+    pub kind: &'static str,
+    /// The file, variable or task that it is about.
+    pub subject: Option<String>,
+    pub text: String,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Notice<'a> {
     WaveStarted {
@@ -44,6 +53,16 @@ pub(crate) enum Notice<'a> {
     /// The first notice of every run. Its state is `Scheduled`.
     Planned {
         run: RunView<'a>,
+    },
+    /// The run stands for a goal of `wave`, which may have joined a run of another.
+    Goal {
+        wave: WaveId,
+        run: RunView<'a>,
+    },
+    /// In a dry run: why a task with `sources` would run. With no reason, it is up to date.
+    Judged {
+        run: RunView<'a>,
+        reasons: &'a [Explanation],
     },
     /// Its record has the new state. A final state comes as `Finished` instead.
     State {

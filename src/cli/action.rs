@@ -119,7 +119,7 @@ pub(super) fn accepts(action: Option<&str>, option: &str) -> bool {
         Some("question") => &["no-deps"],
         Some("list" | "summary" | "show" | "graph" | "check" | "evaluate") => &["json"],
         Some("history" | "status" | "queue") => &["json"],
-        Some("logs") => &["follow"],
+        Some("logs") => &["follow json"],
         Some("push") => &["priority"],
         Some(_) => &[],
     };

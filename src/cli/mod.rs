@@ -3,12 +3,16 @@
 mod action;
 mod choose;
 mod complete;
+mod dry;
+mod evaluate;
 mod failure;
 mod goals;
+mod history;
 mod inspect;
 mod locate;
 mod options;
 mod request;
+mod run;
 mod screen;
 mod setup;
 mod usage;
@@ -34,16 +38,16 @@ pub fn command_line() -> ExitCode {
 
 fn dispatch(action: Action, request: Request) -> Outcome {
     match action {
-        Action::Run => not_built(request.load()?),
-        Action::Trigger(_event) => not_built(request.load()?),
-        Action::Resume(_pipeline) => not_built(request.load()?),
-        Action::Why => not_built(request.load()?),
-        Action::Question => not_built(request.load()?),
-        Action::Evaluate(_variable) => not_built(request.load()?),
-        Action::Clean => not_built(request.load()?),
-        Action::History(_task) => not_built(request.load()?),
-        Action::Logs(_task) => not_built(request.load()?),
-        Action::Status => not_built(request.load()?),
+        Action::Run => run::run(request.load()?),
+        Action::Trigger(event) => run::trigger(request.load()?, event),
+        Action::Resume(pipeline) => run::resume(request.load()?, &pipeline),
+        Action::Why => dry::why(request.load()?),
+        Action::Question => dry::question(request.load()?),
+        Action::Evaluate(variable) => evaluate::evaluate(request.load()?, variable),
+        Action::Clean => run::clean(request.load()?),
+        Action::History(task) => history::list(request.load()?, task),
+        Action::Logs(task) => history::logs(request.load()?, &task),
+        Action::Status => history::status(request.load()?),
 
         Action::Watch => not_built(request.load()?),
 
@@ -71,7 +75,7 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Init => setup::init(request),
         Action::Import(file) => setup::import(&file),
         Action::Format { check } => setup::format(request, check),
-        Action::Choose => choose::choose(request.load()?, not_built),
+        Action::Choose => choose::choose(request.load()?, run::run),
         Action::Completions(shell) => complete::script(shell),
         Action::Man(page) => setup::man(page),
     }

@@ -16,7 +16,13 @@ enum Decision {
 
 impl Engine {
     /// Plans a run, unless the policy is to make do with one of another wave.
-    pub(super) fn contend(&mut self, wave: WaveId, instance: Instance, key: &Key, mut origin: Origin) -> RunId {
+    pub(super) fn contend(
+        &mut self,
+        wave: WaveId,
+        instance: Instance,
+        key: &Key,
+        mut origin: Origin,
+    ) -> RunId {
         let request = &self.waves[&wave].request;
         let is_reaction = match origin.role {
             Role::Root if !origin.is_goal => true,
@@ -49,8 +55,10 @@ impl Engine {
     fn decide(&self, wave: WaveId, task: &Task, key: &Key, origin: &Origin) -> Decision {
         let request = &self.waves[&wave].request;
         let live = self.instances.get(key).into_iter().flatten().map(|id| (*id, &*self.runs[id]));
-        let live = live.filter(|(_, run)| !run.is_being_cancelled() && run.progress.outcome.is_none());
-        let rivals: Vec<(RunId, &Run)> = live.filter(|(_, run)| run.wave < wave || task.is_service()).collect();
+        let live =
+            live.filter(|(_, run)| !run.is_being_cancelled() && run.progress.outcome.is_none());
+        let rivals: Vec<(RunId, &Run)> =
+            live.filter(|(_, run)| run.wave < wave || task.is_service()).collect();
         let (Some(&(oldest, _)), Some(&(newest, latest))) = (rivals.first(), rivals.last()) else {
             return Decision::Plan;
         };
@@ -121,8 +129,13 @@ impl Engine {
 }
 
 fn replaced_policy(request: &Request, origin: &Origin) -> Option<Retrigger> {
-    let is_asked_for = origin.is_goal || origin.events.iter().any(|it| request.events.iter().any(|own| **own == **it));
-    if origin.role == Role::Root && is_asked_for { request.retrigger_roots } else { request.retrigger_rest }
+    let is_asked_for = origin.is_goal
+        || origin.events.iter().any(|it| request.events.iter().any(|own| **own == **it));
+    if origin.role == Role::Root && is_asked_for {
+        request.retrigger_roots
+    } else {
+        request.retrigger_rest
+    }
 }
 
 fn is_debouncing(run: &Run) -> bool {

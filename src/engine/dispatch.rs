@@ -52,7 +52,9 @@ impl Engine {
             false => project.triggers_for(&event.name),
         };
         if let Some((_, source)) = &event.source {
-            listeners.retain(|it| !is_wildcard(&it.pattern) || project.task(it.task).name != source.name);
+            listeners.retain(|it| {
+                !is_wildcard(&it.pattern) || project.task(it.task).name != source.name
+            });
         }
         for listener in listeners.extract_if(.., |listener| listener.cancels) {
             let name = &project.task(listener.task).name;
@@ -67,13 +69,15 @@ impl Engine {
         let wave = &self.waves[&event.wave];
         let handler = event.from_handler || !event.is_success();
         // `--no-triggers` leaves the event that was itself asked for.
-        let is_asked_for = run.is_none() && wave.request.events.iter().any(|own| **own == *event.name);
+        let is_asked_for =
+            run.is_none() && wave.request.events.iter().any(|own| **own == *event.name);
         if listeners.is_empty() || (wave.muted && !is_asked_for) || (wave.halted && !handler) {
             return;
         }
         let Some((cause, counts)) = self.chain_after(&event) else { return };
         let standing = Standing { handler, ..Standing::default() };
-        let origin = Origin { standing, cause, events: vec![event.name.clone()], ..Origin::default() };
+        let origin =
+            Origin { standing, cause, events: vec![event.name.clone()], ..Origin::default() };
         let planned = self.wave(event.wave).planned;
         for listener in listeners {
             self.trigger(project.task(listener.task), &event, origin.clone());
@@ -87,7 +91,8 @@ impl Engine {
     /// instances, which a permitted loop does not. `None` for a loop that has to end.
     fn chain_after(&mut self, event: &Event) -> Option<(Chain, bool)> {
         let wave = self.wave(event.wave);
-        let is_exempt = event.source.as_ref().is_some_and(|(_, task)| task.exempt_from_loop_detection);
+        let is_exempt =
+            event.source.as_ref().is_some_and(|(_, task)| task.exempt_from_loop_detection);
         if wave.fired.insert(event.name.clone()) || !event.cause.contains(&event.name) {
             return Some((event.cause.then(&event.name), true));
         }
@@ -120,7 +125,9 @@ impl Engine {
         // A handler cannot wait for a goal that a failure would drop.
         let can_wait = event.is_success() || event.source.is_none();
         let mut later = self.wave(event.wave).goals.iter_mut().filter(|_| can_wait);
-        if let Some((_, goal)) = later.find(|(goal, _)| goal.task.id == task.id && goal.arguments.is_empty()) {
+        if let Some((_, goal)) =
+            later.find(|(goal, _)| goal.task.id == task.id && goal.arguments.is_empty())
+        {
             if goal.events.is_empty() {
                 goal.cause = origin.cause;
             }

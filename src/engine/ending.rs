@@ -54,6 +54,8 @@ impl Engine {
                     self.halted(id);
                 }
             }
+            // These write files, and must not do so beside the next run.
+            Wait::Answer(Chore::Prepare | Chore::Checkpoint(_)) => {}
             Wait::Answer(_) => {
                 self.effects.push(Effect::Abort(id));
                 self.halted(id);
@@ -76,7 +78,11 @@ impl Engine {
             let is_shared = child.origin.is_goal
                 || !child.origin.events.is_empty()
                 || !child.links.followers.is_empty()
-                || child.links.waiters.iter().any(|other| *other != id && self.runs.contains_key(other));
+                || child
+                    .links
+                    .waiters
+                    .iter()
+                    .any(|other| *other != id && self.runs.contains_key(other));
             if (is_own || is_unstarted_need) && !is_shared {
                 stopping += 1;
                 self.work.push_back(Work::Cancel(awaited, why.clone()));
@@ -86,7 +92,8 @@ impl Engine {
         }
         if self.runs[&id].wait == Wait::Children {
             // News of children that have ended already would be counted twice.
-            self.work.retain(|work| !matches!(work, Work::ChildEnded { waiter, .. } if *waiter == id));
+            self.work
+                .retain(|work| !matches!(work, Work::ChildEnded { waiter, .. } if *waiter == id));
         }
         self.run(id).links.unfinished = stopping;
         stopping == 0
@@ -114,8 +121,12 @@ impl Engine {
                 self.halt(id, Halt::Cancel(why));
             }
             match self.runs.get(&id).map(|run| (run.wait, run.next)) {
-                Some((Wait::Answer(Chore::Command { .. }), _)) => self.effects.push(Effect::Control(id, Control::Kill)),
-                Some((Wait::Launch(_) | Wait::Slot, Next::Finally(_))) => self.proceed(id, Next::Conclude),
+                Some((Wait::Answer(Chore::Command { .. }), _)) => {
+                    self.effects.push(Effect::Control(id, Control::Kill))
+                }
+                Some((Wait::Launch(_) | Wait::Slot, Next::Finally(_))) => {
+                    self.proceed(id, Next::Conclude)
+                }
                 _ => {}
             }
         }
@@ -142,10 +153,18 @@ impl Engine {
         match (fault, &mut progress.outcome) {
             (Some(fault), Some(outcome @ Outcome::Success)) => *outcome = Outcome::Failed(fault),
             (Some(Fault::Problem { problem, .. }), _) => {
-                self.note(id, Level::Warning, format!("a `finally` step failed too: {}", problem.message));
+                self.note(
+                    id,
+                    Level::Warning,
+                    format!("a `finally` step failed too: {}", problem.message),
+                );
             }
             (Some(fault), _) if !progress.killed => {
-                self.note(id, Level::Warning, format!("a `finally` step failed with exit code {}", fault.code()));
+                self.note(
+                    id,
+                    Level::Warning,
+                    format!("a `finally` step failed with exit code {}", fault.code()),
+                );
             }
             _ => {}
         }
@@ -179,7 +198,8 @@ impl Engine {
         let Some(run) = self.runs.remove(&id) else { return };
         self.delist(id, &run);
         let ended = outcome.as_seen(id, &run.label);
-        let events = final_events(&run, &outcome).iter().map(|kind| events::name(kind, &run.task().name));
+        let events =
+            final_events(&run, &outcome).iter().map(|kind| events::name(kind, &run.task().name));
         let events: Vec<_> = events.map(|name| Work::Fire(Event::of(id, &run, &name))).collect();
         self.effects.push(Effect::Finished(id, outcome.clone()));
 
@@ -231,7 +251,13 @@ impl Engine {
         }
     }
 
-    fn tell_wave(&mut self, wave_id: WaveId, as_goal: bool, (id, run): (RunId, &Run), ended: &Ended) {
+    fn tell_wave(
+        &mut self,
+        wave_id: WaveId,
+        as_goal: bool,
+        (id, run): (RunId, &Run),
+        ended: &Ended,
+    ) {
         let wave = self.wave(wave_id);
         if matches!(wave.shared.get(&run.key), Some(Shared::Live(shared)) if *shared == id) {
             // A handler may yet need what never started, and anyone a service that has stopped.
@@ -246,7 +272,9 @@ impl Engine {
             };
         }
         match ended {
-            Ended::Failed(blame) if as_goal || !run.origin.answers_to_caller => self.fail_wave(wave_id, blame),
+            Ended::Failed(blame) if as_goal || !run.origin.answers_to_caller => {
+                self.fail_wave(wave_id, blame)
+            }
             Ended::Cancelled if as_goal && !run.service.was_ready && wave.failure.is_none() => {
                 wave.cancelled = true;
                 if wave.request.on_failure != OnFailure::KeepGoing {

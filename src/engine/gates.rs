@@ -35,7 +35,11 @@ impl Engine {
     fn run_before(&mut self, id: RunId) -> Option<RunId> {
         let run = &self.runs[&id];
         let wave = self.waves.get_mut(&run.wave)?;
-        if !wave.is_ordered_by_graph() || run.is_part() || run.place.unordered || run.origin.standing.urgent {
+        if !wave.is_ordered_by_graph()
+            || run.is_part()
+            || run.place.unordered
+            || run.origin.standing.urgent
+        {
             return None;
         }
         let (graph, own) = (wave.request.project.graph(), run.task().id);
@@ -43,9 +47,13 @@ impl Engine {
         let mut stack = vec![own];
         let mut latest = None;
         while let Some(task) = stack.pop() {
-            for before in graph.before(task).filter(|it| !wave.clear.contains(it) && seen.insert(*it)) {
+            for before in
+                graph.before(task).filter(|it| !wave.clear.contains(it) && seen.insert(*it))
+            {
                 match wave.by_task.get(&before).and_then(|runs| runs.last()) {
-                    Some(other) if !graph.on_one_cycle(before, own) => latest = latest.max(Some(*other)),
+                    Some(other) if !graph.on_one_cycle(before, own) => {
+                        latest = latest.max(Some(*other))
+                    }
                     _ => stack.push(before),
                 }
             }
@@ -59,19 +67,24 @@ impl Engine {
     /// One of the runs that fill the instance's `concurrency`, if they do.
     fn run_in_its_turn(&self, id: RunId) -> Option<RunId> {
         let run = &self.runs[&id];
-        let others = self.instances.get(&run.key).filter(|_| !run.is_part())?.iter().filter(|other| {
-            let other = &self.runs[other];
-            // One that waits may be waiting for the very lock that this run has borrowed.
-            let waits = matches!(other.wait, Wait::Children | Wait::Answer(Chore::Lock { wait: true, .. }));
-            other.place.admitted && !(waits && run.origin.standing.lender.is_some())
-        });
+        let others =
+            self.instances.get(&run.key).filter(|_| !run.is_part())?.iter().filter(|other| {
+                let other = &self.runs[other];
+                // One that waits may be waiting for the very lock that this run has borrowed.
+                let waits = matches!(
+                    other.wait,
+                    Wait::Children | Wait::Answer(Chore::Lock { wait: true, .. })
+                );
+                other.place.admitted && !(waits && run.origin.standing.lender.is_some())
+            });
         others.copied().nth(run.task().concurrency.limit - 1)
     }
 
     /// Any of them may be the next to end, so all who wait for a turn look again.
     pub(super) fn offer_turn(&mut self, id: RunId) {
         let others = self.instances.get(&self.runs[&id].key).filter(|all| all.len() > 1);
-        let waiting = others.into_iter().flatten().filter(|other| self.runs[other].wait == Wait::Turn);
+        let waiting =
+            others.into_iter().flatten().filter(|other| self.runs[other].wait == Wait::Turn);
         for other in waiting.copied().collect::<Vec<_>>() {
             self.proceed(other, Next::Admit);
         }

@@ -70,7 +70,10 @@ enum Work {
     Advance(Ticket),
     Fire(Event),
     Cancel(RunId, Why),
-    ChildEnded { waiter: RunId, child: Ended },
+    ChildEnded {
+        waiter: RunId,
+        child: Ended,
+    },
 }
 
 impl Engine {
@@ -107,6 +110,16 @@ impl Engine {
 
     pub fn is_idle(&self) -> bool {
         self.waves.is_empty()
+    }
+
+    /// Whether the run is a service that is ready now.
+    pub fn is_up(&self, id: RunId) -> bool {
+        self.runs.get(&id).is_some_and(|run| run.service.up)
+    }
+
+    /// The run whose locks this one may use.
+    pub fn lender(&self, id: RunId) -> Option<RunId> {
+        self.runs.get(&id)?.origin.standing.lender
     }
 
     fn tick(&mut self) {

@@ -21,15 +21,30 @@ pub(crate) enum Outcome {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Fault {
-    Exit { place: ScriptPlace, code: i32 },
+    Exit {
+        place: ScriptPlace,
+        code: i32,
+    },
     /// A service's command ended before the service was ready.
-    EarlyExit { place: ScriptPlace, code: i32 },
-    Timeout { limit: Limit, after: Duration, place: Option<ScriptPlace> },
-    Stuck { place: Option<ScriptPlace> },
+    EarlyExit {
+        place: ScriptPlace,
+        code: i32,
+    },
+    Timeout {
+        limit: Limit,
+        after: Duration,
+        place: Option<ScriptPlace>,
+    },
+    Stuck {
+        place: Option<ScriptPlace>,
+    },
     /// A part of the run failed, or a task that it called.
     Inherited(Blame),
     /// No retry can mend it.
-    Problem { problem: Box<Problem>, code: i32 },
+    Problem {
+        problem: Box<Problem>,
+        code: i32,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,7 +126,9 @@ impl Fault {
     pub fn code(&self) -> i32 {
         match self {
             Self::Stuck { .. } | Self::EarlyExit { code: 0, .. } => 1,
-            Self::Exit { code, .. } | Self::EarlyExit { code, .. } | Self::Problem { code, .. } => *code,
+            Self::Exit { code, .. } | Self::EarlyExit { code, .. } | Self::Problem { code, .. } => {
+                *code
+            }
             Self::Timeout { .. } => TIMED_OUT,
             Self::Inherited(blame) => blame.code,
         }

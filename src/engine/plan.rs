@@ -25,7 +25,8 @@ impl Engine {
     /// Works off one entry of one wave's plan, and says whether there was one.
     pub(super) fn plan_one(&mut self) -> bool {
         let mut free = self.waves.iter_mut().filter(|(_, wave)| wave.planner.is_none());
-        let Some((wave, want)) = free.find_map(|(id, wave)| Some((*id, wave.plan.pop_front()?))) else {
+        let Some((wave, want)) = free.find_map(|(id, wave)| Some((*id, wave.plan.pop_front()?)))
+        else {
             return false;
         };
         match want {
@@ -41,7 +42,10 @@ impl Engine {
 
     fn plan_goal(&mut self, wave: WaveId, instance: Instance, origin: Origin) {
         let request = &self.waves[&wave].request;
-        if request.affected.is_some() && !request.events.is_empty() && self.is_cooling(&instance.task) {
+        if request.affected.is_some()
+            && !request.events.is_empty()
+            && self.is_cooling(&instance.task)
+        {
             return;
         }
         match self.shared_run(wave, instance, origin) {
@@ -60,7 +64,12 @@ impl Engine {
     fn plan_need(&mut self, instance: Instance, by: RunId) {
         let needer = &self.runs[&by];
         let (wave, Origin { standing, cause, .. }) = (needer.wave, &needer.origin);
-        let origin = Origin { role: Role::Needed, standing: *standing, cause: cause.clone(), ..Origin::default() };
+        let origin = Origin {
+            role: Role::Needed,
+            standing: *standing,
+            cause: cause.clone(),
+            ..Origin::default()
+        };
         match self.shared_run(wave, instance, origin) {
             Shared::Live(id) => {
                 self.follow(wave, id, false);
@@ -72,7 +81,9 @@ impl Engine {
                 self.block(by);
             }
             // Its other needs are planned first: `--keep-going` still runs them.
-            Shared::Over(child @ Ended::Failed(_)) => self.wave(wave).plan.push_back(Want::Refuse(by, child)),
+            Shared::Over(child @ Ended::Failed(_)) => {
+                self.wave(wave).plan.push_back(Want::Refuse(by, child))
+            }
             Shared::Over(child) => self.work.push_back(Work::ChildEnded { waiter: by, child }),
         }
     }
@@ -105,7 +116,8 @@ impl Engine {
     /// Makes the wave wait for a run, if that belongs to another wave.
     pub(super) fn follow(&mut self, wave: WaveId, id: RunId, as_goal: bool) {
         let run = self.run(id);
-        let is_new = run.wave != wave && !run.service.up && !run.links.followers.contains(&(wave, as_goal));
+        let is_new =
+            run.wave != wave && !run.service.up && !run.links.followers.contains(&(wave, as_goal));
         if is_new {
             run.links.followers.push((wave, as_goal));
         }
@@ -120,14 +132,21 @@ impl Engine {
         let run = self.run(waiter);
         run.links.awaits.push(child);
         let standing = Standing {
-            urgent: run.origin.standing.urgent || (run.progress.started && !run.instance.fans_out()),
+            urgent: run.origin.standing.urgent
+                || (run.progress.started && !run.instance.fans_out()),
             lender: run.place.holds_locks.then_some(waiter).or(run.origin.standing.lender),
             ..run.origin.standing
         };
         self.raise(child, standing);
     }
 
-    pub(super) fn create(&mut self, wave_id: WaveId, instance: Instance, key: Key, origin: Origin) -> RunId {
+    pub(super) fn create(
+        &mut self,
+        wave_id: WaveId,
+        instance: Instance,
+        key: Key,
+        origin: Origin,
+    ) -> RunId {
         let id = RunId(self.number());
         let mut run = Run::new(wave_id, instance, key, origin, self.now);
         let task = run.task().clone();
@@ -183,7 +202,8 @@ impl Engine {
         let (task, wave_id, adopted) = (run.task().clone(), run.wave, run.service.adopted);
         let wave = self.wave(wave_id);
         if !task.runs_on_this_system() {
-            return self.finish(id, Outcome::Skipped(format!("it is for {}", task.os.join(" and "))));
+            return self
+                .finish(id, Outcome::Skipped(format!("it is for {}", task.os.join(" and "))));
         }
         if wave.planned > MAX_INSTANCES {
             wave.muted = true;
@@ -239,6 +259,9 @@ impl Engine {
 }
 
 pub(super) fn too_many_instances(task: &crate::taskfile::Task) -> Fault {
-    let problem = Problem::new(format!("this run goes past the limit of {MAX_INSTANCES} task instances"));
-    Fault::bad_input(problem.at(task.name_span, "one too many").help("give each instance more of the work"))
+    let problem =
+        Problem::new(format!("this run goes past the limit of {MAX_INSTANCES} task instances"));
+    Fault::bad_input(
+        problem.at(task.name_span, "one too many").help("give each instance more of the work"),
+    )
 }

@@ -153,19 +153,37 @@ pub(crate) enum Effect {
     WaveStarted(WaveId),
     Planned(Planned),
     /// One more event has asked for a run that has not started.
-    Joined { run: RunId, event: Arc<str> },
+    Joined {
+        run: RunId,
+        event: Arc<str>,
+    },
     /// The wave's goal is this run, which may be of another wave.
-    Goal { wave: WaveId, run: RunId },
+    Goal {
+        wave: WaveId,
+        run: RunId,
+    },
     /// `spent` is the time in the state before.
-    State { run: RunId, state: RunState, spent: Duration },
+    State {
+        run: RunId,
+        state: RunState,
+        spent: Duration,
+    },
     Attempted(RunId, Attempt),
-    Event { name: Arc<str>, wave: WaveId, run: Option<RunId> },
+    Event {
+        name: Arc<str>,
+        wave: WaveId,
+        run: Option<RunId>,
+    },
     Ask(Ticket, Chore),
     /// Drop the run's chore, which is no running command.
     Abort(RunId),
     Control(RunId, Control),
     Unlock(RunId),
-    Note { run: Option<RunId>, level: Level, text: String },
+    Note {
+        run: Option<RunId>,
+        level: Level,
+        text: String,
+    },
     /// Follows the run's final `State`. Only its events come after it.
     Finished(RunId, Outcome),
     WaveFinished(WaveId, WaveEnd),

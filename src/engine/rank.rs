@@ -44,16 +44,23 @@ impl Engine {
     pub(super) fn rank(&mut self, id: RunId) -> u64 {
         let mut stack = vec![(id, false)];
         while let Some((id, has_looked_ahead)) = stack.pop() {
-            let Some(run) = self.runs.get(&id).filter(|run| run.place.rank.is_none()) else { continue };
+            let Some(run) = self.runs.get(&id).filter(|run| run.place.rank.is_none()) else {
+                continue;
+            };
             if !has_looked_ahead {
                 stack.push((id, true));
                 stack.extend(run.links.waiters.iter().map(|waiter| (*waiter, false)));
                 continue;
             }
-            let waiters = run.links.waiters.iter().filter_map(|waiter| self.runs.get(waiter)?.place.rank);
+            let waiters =
+                run.links.waiters.iter().filter_map(|waiter| self.runs.get(waiter)?.place.rank);
             let after = waiters.max().unwrap_or(0);
             // What a started run has left to do, its children do.
-            let own = if run.progress.started { 0 } else { self.estimates.weight(&run.label, run.task()) };
+            let own = if run.progress.started {
+                0
+            } else {
+                self.estimates.weight(&run.label, run.task())
+            };
             let rank = own.saturating_add(after.max(self.triggered_weight(id)));
             self.run(id).place.rank = Some(rank);
         }
@@ -68,7 +75,9 @@ impl Engine {
             return 0;
         }
         let weights = wave.triggered_weights.get_or_insert_with(|| {
-            project.graph().triggered_weights(|task| self.estimates.weight(&project.task(task).name, project.task(task)))
+            project.graph().triggered_weights(|task| {
+                self.estimates.weight(&project.task(task).name, project.task(task))
+            })
         });
         weights[run.task().id.index()]
     }

@@ -25,7 +25,10 @@ pub(super) enum Next {
     Require(usize),
     Prepare,
     Attempt,
-    Step { step: usize, alternative: usize },
+    Step {
+        step: usize,
+        alternative: usize,
+    },
     Finally(usize),
     Conclude,
 }
@@ -241,6 +244,8 @@ impl Run {
 
     /// Whether its command is the one that a service stays up in.
     pub fn is_serving(&self) -> bool {
-        self.task().is_service() && self.command().is_some() && self.command() == self.task().last_run()
+        self.task().is_service()
+            && self.command().is_some()
+            && self.command() == self.task().last_run()
     }
 }

@@ -12,7 +12,11 @@ impl Engine {
         self.services.push(id);
         let request = self.request_of(id);
         let own = self.runs[&id].task().id;
-        let below = request.project.pulled_by([own]).into_iter().filter(|task| task.is_service() && task.id != own);
+        let below = request
+            .project
+            .pulled_by([own])
+            .into_iter()
+            .filter(|task| task.is_service() && task.id != own);
         let (relies_on, adopt) = (below.map(|task| task.name.clone()).collect(), request.adopt);
         let run = self.run(id);
         (run.service.relies_on, run.service.adopted) = (relies_on, adopt && run.origin.is_goal);
@@ -39,7 +43,9 @@ impl Engine {
             _ if !run.is_serving() => {}
             None => self.service_ready(id),
             Some(ready) => match ready.probe {
-                Probe::Delay(delay) => self.timers.set(id, Timer::ReadyDelay, self.now, Some(delay)),
+                Probe::Delay(delay) => {
+                    self.timers.set(id, Timer::ReadyDelay, self.now, Some(delay))
+                }
                 _ => self.timers.set(id, Timer::ReadyTimeout, self.now, Some(ready.timeout)),
             },
         }
@@ -79,7 +85,11 @@ impl Engine {
             return false;
         }
         for (service, _) in std::mem::take(&mut wave.services) {
-            let is_held = self.waves.values().flat_map(|wave| &wave.services).any(|(held, _)| *held == service);
+            let is_held = self
+                .waves
+                .values()
+                .flat_map(|wave| &wave.services)
+                .any(|(held, _)| *held == service);
             let state = &mut self.run(service).service;
             state.pinned |= pins;
             if !state.pinned && !is_held {
@@ -94,13 +104,20 @@ impl Engine {
     pub(super) fn stop_doomed_services(&mut self) -> bool {
         let is_due = |id: &&RunId| {
             let run = &self.runs[id];
-            let is_signalled = matches!(run.progress.halt, Some(Halt::Cancel(_))) || run.progress.outcome.is_some();
-            let Some(why) = run.service.doomed.as_ref().filter(|_| !is_signalled) else { return false };
+            let is_signalled = matches!(run.progress.halt, Some(Halt::Cancel(_)))
+                || run.progress.outcome.is_some();
+            let Some(why) = run.service.doomed.as_ref().filter(|_| !is_signalled) else {
+                return false;
+            };
             let mut others = self.services.iter().map(|other| &self.runs[other].service);
-            let is_relied_on = others.any(|other| other.doomed.is_some() && other.relies_on.contains(&run.task().name));
+            let is_relied_on = others
+                .any(|other| other.doomed.is_some() && other.relies_on.contains(&run.task().name));
             // A task's cleanup may still use it.
             let waits_for_tasks = matches!(why, Why::Interrupted(_))
-                && self.runs.values().any(|other| other.progress.started && !other.task().is_service());
+                && self
+                    .runs
+                    .values()
+                    .any(|other| other.progress.started && !other.task().is_service());
             !is_relied_on && !waits_for_tasks
         };
         let Some(&id) = self.services.iter().find(is_due) else { return false };

@@ -65,7 +65,8 @@ impl Engine {
     /// How many local slots are in use, and whether only [`super::Input::Capacity`] holds back more.
     pub fn local_demand(&self) -> (usize, bool) {
         let Lane { limit, used, queue } = &self.slots.lanes[LOCAL];
-        let is_capped = *used >= self.slots.capacity && used < limit && self.slots.exclusive.is_none();
+        let is_capped =
+            *used >= self.slots.capacity && used < limit && self.slots.exclusive.is_none();
         (*used, is_capped && !queue.is_empty())
     }
 
@@ -79,7 +80,8 @@ impl Engine {
         // With one job even these take their turn, which keeps the order written.
         let only_waits = !self.slots.is_serial()
             && task.supervision.requirements.is_empty()
-            && (run.instance.fans_out() || (task.scripts().next().is_none() && task.files.sources.is_empty()));
+            && (run.instance.fans_out()
+                || (task.scripts().next().is_none() && task.files.sources.is_empty()));
         match &task.kubernetes {
             _ if self.request_of(id).dry => LOCAL,
             _ if task.is_service() || only_waits => FREE,
@@ -113,7 +115,9 @@ impl Engine {
         if !self.rank_arrivals() {
             return false;
         }
-        let Some((lane, id)) = (0..self.slots.lanes.len()).find_map(|lane| Some((lane, self.pop(lane)?))) else {
+        let Some((lane, id)) =
+            (0..self.slots.lanes.len()).find_map(|lane| Some((lane, self.pop(lane)?)))
+        else {
             return false;
         };
         if !self.runs[&id].place.admitted {
@@ -154,15 +158,22 @@ impl Engine {
             return false;
         }
         for (lane, ticket) in std::mem::take(&mut self.slots.arrivals) {
-            let Some(run) = self.runs.get(&ticket.run).filter(|_| self.is_current(ticket)) else { continue };
+            let Some(run) = self.runs.get(&ticket.run).filter(|_| self.is_current(ticket)) else {
+                continue;
+            };
             if self.waves[&run.wave].is_planning() && !run.progress.started {
                 self.slots.arrivals.push((lane, ticket));
                 continue;
             }
-            let (urgent, order) = (run.origin.standing.urgent || run.place.admitted, run.place.order);
+            let (urgent, order) =
+                (run.origin.standing.urgent || run.place.admitted, run.place.order);
             let is_ranked = self.estimates.are_loaded() && !self.slots.is_serial();
             let rank = if is_ranked { self.rank(ticket.run) } else { 0 };
-            self.slots.lanes[lane].queue.push(Entry { urgent, rank, order: Reverse((order, ticket)) });
+            self.slots.lanes[lane].queue.push(Entry {
+                urgent,
+                rank,
+                order: Reverse((order, ticket)),
+            });
         }
         true
     }
@@ -174,7 +185,9 @@ impl Engine {
                 self.slots.lanes[lane].queue.pop();
                 continue;
             }
-            let is_crowded = lane != FREE && self.runs[&ticket.run].origin.interactive && self.slots.working() > 0;
+            let is_crowded = lane != FREE
+                && self.runs[&ticket.run].origin.interactive
+                && self.slots.working() > 0;
             if self.slots.room(lane) == 0 || self.slots.exclusive.is_some() || is_crowded {
                 return None;
             }
@@ -191,9 +204,12 @@ impl Engine {
     pub(super) fn launch_commands(&mut self) {
         for ticket in std::mem::take(&mut self.slots.launches) {
             let id = ticket.run;
-            let Some(run) = self.runs.get(&id).filter(|_| self.is_current(ticket)) else { continue };
+            let Some(run) = self.runs.get(&id).filter(|_| self.is_current(ticket)) else {
+                continue;
+            };
             let Wait::Launch(place) = run.wait else { continue };
-            let (attempt, interactive, wave) = (run.progress.attempts, run.origin.interactive, run.wave);
+            let (attempt, interactive, wave) =
+                (run.progress.attempts, run.origin.interactive, run.wave);
             let alone = interactive || self.is_alone(id);
             self.wave(wave).overlapped |= !alone;
             let remote = self.is_remote(id);
@@ -209,7 +225,9 @@ impl Engine {
         let wave = &self.waves[&run.wave];
         if run.is_serving() {
             let ready = events::name(events::SERVICE_READY, &run.task().name);
-            let is_awaited = !run.links.waiters.is_empty() || !wave.goals.is_empty() || wave.request.detach_services;
+            let is_awaited = !run.links.waiters.is_empty()
+                || !wave.goals.is_empty()
+                || wave.request.detach_services;
             if is_awaited || !wave.request.project.triggers_for(&ready).is_empty() {
                 return false;
             }

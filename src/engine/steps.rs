@@ -29,13 +29,15 @@ impl Engine {
             Next::Prepare => self.prepare(id),
             Next::Attempt => self.begin_attempt(id),
             Next::Step { step, alternative } => self.take_step(id, step, alternative),
-            Next::Finally(index) => match run.task().finally.get(index).filter(|_| !run.progress.killed) {
-                Some(_) => {
-                    self.enter(id, RunState::Running);
-                    self.launch_soon(id, ScriptPlace::Finally(index));
+            Next::Finally(index) => {
+                match run.task().finally.get(index).filter(|_| !run.progress.killed) {
+                    Some(_) => {
+                        self.enter(id, RunState::Running);
+                        self.launch_soon(id, ScriptPlace::Finally(index));
+                    }
+                    None => self.proceed(id, Next::Conclude),
                 }
-                None => self.proceed(id, Next::Conclude),
-            },
+            }
         }
     }
 
@@ -52,9 +54,17 @@ impl Engine {
     pub(super) fn take_answer(&mut self, id: RunId, answer: Result<Answer, Fault>) {
         let Wait::Answer(chore) = self.runs[&id].wait else { return };
         match (chore, answer) {
-            (Chore::Command { place, .. }, Ok(Answer::Exited(code))) => self.command_ended(id, place, Ok(code)),
+            (Chore::Command { place, .. }, Ok(Answer::Exited(code))) => {
+                self.command_ended(id, place, Ok(code))
+            }
             (Chore::Command { place, .. }, Err(fault)) => self.command_ended(id, place, Err(fault)),
             (Chore::Conclude { .. }, answer) => self.concluded(id, answer.err()),
+            (chore, _) if self.runs[&id].progress.halt.is_some() => {
+                if let Chore::Checkpoint(step) = chore {
+                    self.run(id).progress.first_step = step + 1;
+                }
+                self.halted(id);
+            }
             (_, Err(fault)) => self.end(id, Outcome::Failed(fault)),
             (Chore::Reuse | Chore::Prepare, Ok(Answer::UpToDate)) => {
                 self.enter(id, RunState::Checking);
@@ -90,7 +100,8 @@ impl Engine {
                 self.proceed(id, Next::Step { step: step + 1, alternative: 0 });
             }
             (chore, Ok(answer)) => {
-                let problem = Problem::new(format!("{answer:?} does not answer {chore:?}, which is a bug"));
+                let problem =
+                    Problem::new(format!("{answer:?} does not answer {chore:?}, which is a bug"));
                 self.end(id, Outcome::Failed(problem.into()));
             }
         }
@@ -109,7 +120,8 @@ impl Engine {
         self.enter(id, RunState::Checking);
         let run = &self.runs[&id];
         // The whole of an `each` has met them for its parts.
-        let is_exempt = run.instance.item.is_some() || run.service.adopted || self.request_of(id).dry;
+        let is_exempt =
+            run.instance.item.is_some() || run.service.adopted || self.request_of(id).dry;
         match index < run.task().supervision.requirements.len() && !is_exempt {
             true => self.ask(id, Chore::Require(index)),
             false => self.proceed(id, Next::Prepare),
@@ -125,7 +137,11 @@ impl Engine {
             Otherwise::Skip => self.finish(id, Outcome::Skipped(problem.message)),
             Otherwise::RetryLater => {
                 let delay = crate::text::duration::human(requirement.delay);
-                self.note(id, Level::Info, format!("{}; checking again in {delay}", problem.message));
+                self.note(
+                    id,
+                    Level::Info,
+                    format!("{}; checking again in {delay}", problem.message),
+                );
                 if std::mem::take(&mut self.run(id).place.holds_locks) {
                     self.effects.push(Effect::Unlock(id));
                 }
@@ -145,7 +161,10 @@ impl Engine {
         } else if run.service.adopted {
             run.progress.first_step = run.task().steps.len().saturating_sub(1);
             self.proceed(id, Next::Attempt);
-        } else if (has_files && !task.is_service()) || task.supervision.worktree.is_some() || task.kind == Kind::Pipeline {
+        } else if (has_files && !task.is_service())
+            || task.supervision.worktree.is_some()
+            || task.kind == Kind::Pipeline
+        {
             run.progress.prepared = true;
             self.ask(id, Chore::Prepare);
         } else {
@@ -161,16 +180,19 @@ impl Engine {
                 return self.launch_soon(id, ScriptPlace::Step { step, alternative });
             }
             Some(Step::Emit(event)) => Some(event.value.clone()),
-            Some(Step::Phase(phase)) => {
-                Some(events::name(events::PIPELINE_PHASE, &events::name(&task.name, &phase.name.value)))
-            }
+            Some(Step::Phase(phase)) => Some(events::name(
+                events::PIPELINE_PHASE,
+                &events::name(&task.name, &phase.name.value),
+            )),
             Some(Step::Call(_)) | None => None,
         };
         self.work.extend(name.map(|name| Work::Fire(Event::of(id, run, &name))));
         self.enter(id, RunState::Running);
         match task.steps.get(step) {
             None => self.end(id, Outcome::Success),
-            Some(Step::Call(call)) if call.arguments.is_empty() => self.call(id, step, Arguments::new()),
+            Some(Step::Call(call)) if call.arguments.is_empty() => {
+                self.call(id, step, Arguments::new())
+            }
             Some(Step::Call(_)) => self.ask(id, Chore::Bind { step: Some(step) }),
             Some(Step::Phase(phase)) => {
                 let task = self.request_of(id).project.task(phase.task).clone();
@@ -208,8 +230,10 @@ impl Engine {
     fn call(&mut self, id: RunId, step: usize, arguments: Arguments) {
         let run = &self.runs[&id];
         let Some(Step::Call(call)) = run.task().steps.get(step) else { return };
-        let instance = Instance::new(self.request_of(id).project.task(call.task).clone(), arguments);
-        let (wave, key, origin) = (run.wave, instance.key(), self.origin_of_child(id, Role::Called));
+        let instance =
+            Instance::new(self.request_of(id).project.task(call.task).clone(), arguments);
+        let (wave, key, origin) =
+            (run.wave, instance.key(), self.origin_of_child(id, Role::Called));
         self.await_children(id, 1);
         let callee = self.contend(wave, instance, &key, origin);
         self.attach(id, callee);
@@ -272,11 +296,18 @@ impl Engine {
         };
         let goes_on = self.request_of(id).on_failure == OnFailure::KeepGoing;
         let run = &self.runs[&id];
-        if run.links.children_ended.as_ref().is_some_and(|worst| severity(worst) >= severity(&child)) {
+        if run
+            .links
+            .children_ended
+            .as_ref()
+            .is_some_and(|worst| severity(worst) >= severity(&child))
+        {
             return;
         }
         if matches!(child, Ended::Failed(_)) && !goes_on {
-            let is_unstarted = |part: &&RunId| self.runs.get(part).is_some_and(|it| it.is_part() && !it.progress.started);
+            let is_unstarted = |part: &&RunId| {
+                self.runs.get(part).is_some_and(|it| it.is_part() && !it.progress.started)
+            };
             let unstarted = run.links.awaits.iter().filter(is_unstarted);
             self.work.extend(unstarted.map(|part| Work::Cancel(*part, Why::WaveFailed)));
         }
@@ -293,8 +324,12 @@ impl Engine {
             (Some(Ended::Failed(blame)), _) => self.attempt_failed(id, Fault::Inherited(blame)),
             (Some(Ended::Cancelled), _) => self.end(id, Outcome::Cancelled(Why::NeedCancelled)),
             (_, Next::Step { step, .. }) if is_pipeline => self.ask(id, Chore::Checkpoint(step)),
-            (_, Next::Step { step, .. }) => self.proceed(id, Next::Step { step: step + 1, alternative: 0 }),
-            (Some(Ended::Well { up_to_date: true }), _) if fans_out => self.finish(id, Outcome::UpToDate),
+            (_, Next::Step { step, .. }) => {
+                self.proceed(id, Next::Step { step: step + 1, alternative: 0 })
+            }
+            (Some(Ended::Well { up_to_date: true }), _) if fans_out => {
+                self.finish(id, Outcome::UpToDate)
+            }
             _ => self.finish(id, Outcome::Success),
         }
     }

@@ -28,14 +28,22 @@ impl Engine {
     /// It runs from the first attempt, or from the first unmet `require` that is tried again.
     pub(super) fn start_total_timeout(&mut self, id: RunId) {
         if !self.timers.is_set(id, Timer::Total) {
-            self.timers.set(id, Timer::Total, self.now, self.runs[&id].task().supervision.timeout.total);
+            self.timers.set(
+                id,
+                Timer::Total,
+                self.now,
+                self.runs[&id].task().supervision.timeout.total,
+            );
         }
     }
 
     pub(super) fn mark_started(&mut self, id: RunId) {
         self.enter(id, RunState::Starting);
         let run = self.run(id);
-        if !std::mem::replace(&mut run.progress.started, true) && !run.is_part() && !run.service.adopted {
+        if !std::mem::replace(&mut run.progress.started, true)
+            && !run.is_part()
+            && !run.service.adopted
+        {
             let task = run.task().clone();
             self.start_cooldown(&task, false);
             self.fire(id, events::STARTED);
@@ -48,7 +56,8 @@ impl Engine {
         let run = self.run(id);
         let (task, progress) = (run.task().clone(), &mut run.progress);
         progress.attempts += 1;
-        (progress.attempt_since, progress.last_output, progress.matched_retry) = (Some(now), now, false);
+        (progress.attempt_since, progress.last_output, progress.matched_retry) =
+            (Some(now), now, false);
         let (step, is_first) = (progress.first_step, progress.attempts == 1);
         if is_first {
             self.start_total_timeout(id);
@@ -76,7 +85,9 @@ impl Engine {
     pub(super) fn hear(&mut self, id: RunId, heard: Heard) {
         let now = self.now;
         let run = self.run(id);
-        let is_watched = run.command().is_some() && run.progress.halt.is_none() && run.progress.outcome.is_none();
+        let is_watched = run.command().is_some()
+            && run.progress.halt.is_none()
+            && run.progress.outcome.is_none();
         match heard {
             Heard::RetryPattern => run.progress.matched_retry = true,
             Heard::TryPattern => run.progress.matched_try = true,
@@ -111,7 +122,12 @@ impl Engine {
         let (supervision, since) = (&run.task().supervision, run.progress.last_output);
         self.timers.set(id, Timer::Idle, since, supervision.timeout.idle);
         if run.state != RunState::Stuck {
-            self.timers.set(id, Timer::Stuck, since, supervision.stuck.as_ref().map(|stuck| stuck.after));
+            self.timers.set(
+                id,
+                Timer::Stuck,
+                since,
+                supervision.stuck.as_ref().map(|stuck| stuck.after),
+            );
         }
     }
 
@@ -126,7 +142,11 @@ impl Engine {
             Timer::ReadyDelay => return self.service_ready(id),
             Timer::Slow => {
                 let expected = human(task.supervision.expect.unwrap_or_default());
-                self.note(id, Level::Warning, format!("is taking longer than the expected {expected}"));
+                self.note(
+                    id,
+                    Level::Warning,
+                    format!("is taking longer than the expected {expected}"),
+                );
                 return self.fire(id, events::SLOW);
             }
             Timer::Stuck => return self.climb_stuck_ladder(id, silence),
@@ -138,7 +158,10 @@ impl Engine {
             Timer::Try => (Limit::Try, place.and_then(|place| task.script(place)?.timeout)),
             Timer::ReadyTimeout => (Limit::Ready, task.ready.as_ref().map(|ready| ready.timeout)),
         };
-        self.halt(id, Halt::Fail(Fault::Timeout { limit, after: after.unwrap_or_default(), place }));
+        self.halt(
+            id,
+            Halt::Fail(Fault::Timeout { limit, after: after.unwrap_or_default(), place }),
+        );
     }
 
     fn climb_stuck_ladder(&mut self, id: RunId, silence: Duration) {
@@ -170,7 +193,12 @@ impl Engine {
         self.timers.clear(id, &OF_A_COMMAND);
     }
 
-    pub(super) fn command_ended(&mut self, id: RunId, place: ScriptPlace, result: Result<i32, Fault>) {
+    pub(super) fn command_ended(
+        &mut self,
+        id: RunId,
+        place: ScriptPlace,
+        result: Result<i32, Fault>,
+    ) {
         self.forget_command(id);
         let run = self.run(id);
         if let (Some(why), ScriptPlace::Step { .. }) = (&run.service.doomed, place) {
@@ -202,7 +230,9 @@ impl Engine {
         match (place, fault) {
             (ScriptPlace::Finally(index), fault) => self.finally_ended(id, index, fault),
             _ if self.runs[&id].progress.halt.is_some() => self.halted(id),
-            (ScriptPlace::Step { step, .. }, None) => self.proceed(id, Next::Step { step: step + 1, alternative: 0 }),
+            (ScriptPlace::Step { step, .. }, None) => {
+                self.proceed(id, Next::Step { step: step + 1, alternative: 0 })
+            }
             (_, Some(fault)) => self.step_failed(id, fault),
         }
     }
@@ -214,9 +244,11 @@ impl Engine {
         if let Next::Step { step, alternative } = run.next
             && let Some(Step::Strategy(tries)) = run.task().steps.get(step).filter(|_| is_own)
         {
-            let may_fall = tries[alternative].falls_through_on.is_none() || run.progress.matched_try;
+            let may_fall =
+                tries[alternative].falls_through_on.is_none() || run.progress.matched_try;
             if may_fall && alternative + 1 < tries.len() {
-                let text = format!("try {} of {} {}", alternative + 1, tries.len(), summary(&fault));
+                let text =
+                    format!("try {} of {} {}", alternative + 1, tries.len(), summary(&fault));
                 self.note(id, Level::Info, text + "; falling back to the next");
                 self.enter(id, RunState::Running);
                 self.fire(id, events::FALLBACK);
@@ -240,13 +272,19 @@ impl Engine {
             let matches = retry.matching.is_none() || run.progress.matched_retry;
             retries < retry.times && matches && covers(retry, &fault)
         });
-        let Some(retry) = retry.filter(|_| !run.instance.fans_out() && run.service.doomed.is_none()) else {
+        let Some(retry) =
+            retry.filter(|_| !run.instance.fans_out() && run.service.doomed.is_none())
+        else {
             return self.end(id, Outcome::Failed(fault));
         };
         run.progress.retries += 1;
         let delay = delay_before(retry, retries);
         let when = if delay.is_zero() { String::new() } else { format!(" in {}", human(delay)) };
-        self.note(id, Level::Info, format!("{}; retry {} of {}{when}", summary(&fault), retries + 1, retry.times));
+        self.note(
+            id,
+            Level::Info,
+            format!("{}; retry {} of {}{when}", summary(&fault), retries + 1, retry.times),
+        );
         self.try_again(id, delay);
     }
 
@@ -268,7 +306,10 @@ impl Engine {
 }
 
 fn covers(retry: &Retry, fault: &Fault) -> bool {
-    let is_final = matches!(fault, Fault::Problem { .. } | Fault::Stuck { .. } | Fault::Timeout { limit: Limit::Total, .. });
+    let is_final = matches!(
+        fault,
+        Fault::Problem { .. } | Fault::Stuck { .. } | Fault::Timeout { limit: Limit::Total, .. }
+    );
     let kind = if fault.is_timeout() { RetryOn::Timeout } else { RetryOn::Code(fault.code()) };
     !is_final && retry.on.as_ref().is_none_or(|listed| listed.contains(&kind))
 }
@@ -276,7 +317,9 @@ fn covers(retry: &Retry, fault: &Fault) -> bool {
 fn delay_before(retry: &Retry, retries_so_far: u32) -> Duration {
     let seconds = retry.delay.as_secs_f64() * retry.backoff.powf(retries_so_far.into());
     let overflow = if retry.delay.is_zero() { Duration::ZERO } else { Duration::MAX };
-    Duration::try_from_secs_f64(seconds).unwrap_or(overflow).min(retry.max_delay.unwrap_or(Duration::MAX))
+    Duration::try_from_secs_f64(seconds)
+        .unwrap_or(overflow)
+        .min(retry.max_delay.unwrap_or(Duration::MAX))
 }
 
 fn summary(fault: &Fault) -> String {

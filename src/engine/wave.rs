@@ -76,7 +76,10 @@ impl Engine {
         self.unsettle(&request);
         let goals = request.goals.iter().map(|goal| {
             let task = request.project.task(goal.task).clone();
-            (Instance::new(task, goal.arguments.clone()), Origin { is_goal: true, ..Origin::default() })
+            (
+                Instance::new(task, goal.arguments.clone()),
+                Origin { is_goal: true, ..Origin::default() },
+            )
         });
         let wave = Wave {
             goals: goals.collect(),
@@ -94,7 +97,8 @@ impl Engine {
 
     fn unsettle(&mut self, request: &Request) {
         let Some(affected) = &request.affected else { return };
-        let is_affected = |name: &str| request.project.find(name).is_none_or(|task| affected.contains(&task.id));
+        let is_affected =
+            |name: &str| request.project.find(name).is_none_or(|task| affected.contains(&task.id));
         self.settled.retain(|_, task| !is_affected(&task.name));
         self.runs.values_mut().for_each(|run| run.stale |= is_affected(&run.task().name));
     }
@@ -114,7 +118,8 @@ impl Engine {
             self.effects.push(Effect::WaveGone(id));
         } else if !wave.goals.is_empty() || !wave.events.is_empty() {
             let count = if wave.request.parallel { usize::MAX } else { 1 }.min(wave.goals.len());
-            wave.plan.extend(wave.goals.drain(..count).map(|(goal, origin)| Want::Goal(goal, origin)));
+            wave.plan
+                .extend(wave.goals.drain(..count).map(|(goal, origin)| Want::Goal(goal, origin)));
             wave.plan.extend(wave.events.drain(..).map(Want::Event));
         } else if !wave.services.is_empty() {
             return self.let_services_go(id);
@@ -140,7 +145,13 @@ impl Engine {
         };
         // What its services trigger from now on starts afresh.
         let request = Request { affected: None, adopt: false, ..std::mem::take(&mut wave.request) };
-        *wave = Wave { request, members: wave.members, muted: wave.muted, finished: true, ..Wave::default() };
+        *wave = Wave {
+            request,
+            members: wave.members,
+            muted: wave.muted,
+            finished: true,
+            ..Wave::default()
+        };
         self.effects.push(Effect::WaveFinished(id, end));
     }
 
@@ -160,7 +171,8 @@ impl Engine {
 
         let own = self.runs.iter().filter(|(_, run)| run.wave == id && !run.service.was_ready);
         let stopped = own.filter(|(_, run)| {
-            let goes_on = run.progress.started || run.origin.standing.handler || run.origin.standing.urgent;
+            let goes_on =
+                run.progress.started || run.origin.standing.handler || run.origin.standing.urgent;
             // A whole stays to report the failure of its part.
             let is_whole = run.progress.started && run.links.awaits.contains(&blame.run);
             !goes_on || (policy == OnFailure::FailFast && !is_whole)
@@ -174,7 +186,8 @@ impl Engine {
             Target::Wave(id) if self.waves.contains_key(id) => self.cancel_wave(*id, &Why::Asked),
             Target::Wave(_) => {}
             Target::Task(name) => {
-                let named = self.runs.iter().filter(|(_, run)| run.task().name == *name && !run.is_part());
+                let named =
+                    self.runs.iter().filter(|(_, run)| run.task().name == *name && !run.is_part());
                 self.work.extend(named.map(|(run, _)| Work::Cancel(*run, Why::Asked)));
             }
         }

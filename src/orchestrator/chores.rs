@@ -1,8 +1,8 @@
 //! Answering the engine's chores. One that lacks an `sh=` value is put aside and begun again.
 
+use super::Core;
 use super::side_commands::{self, evaluate_shell};
 use super::state::blocking;
-use super::Core;
 use crate::diagnostic::{Problem, Span};
 use crate::engine::{Answer, Chore, Fault, Input, Ticket};
 use crate::notice::{Level, RunId, WaveId};
@@ -63,7 +63,9 @@ impl Core {
     }
 
     pub(super) fn answer(&mut self, ticket: Ticket, answer: Result<Answer, Fault>) {
-        if let Some(run) = self.runs.get_mut(&ticket.run) && run.chore.take_if(|(own, _)| *own == ticket).is_some() {
+        if let Some(run) = self.runs.get_mut(&ticket.run)
+            && run.chore.take_if(|(own, _)| *own == ticket).is_some()
+        {
             run.job = None;
             self.inputs.push_back(Input::Answer(ticket, answer));
         }
@@ -81,7 +83,9 @@ impl Core {
     }
 
     pub(super) fn is_wanted(&self, ticket: Ticket) -> bool {
-        self.runs.get(&ticket.run).is_some_and(|run| run.chore.is_some_and(|(own, _)| own == ticket))
+        self.runs
+            .get(&ticket.run)
+            .is_some_and(|run| run.chore.is_some_and(|(own, _)| own == ticket))
     }
 
     /// Answers with what `work` gives, unless the chore is aborted first.
@@ -96,9 +100,18 @@ impl Core {
     }
 
     pub(super) fn run_shell(&mut self, id: WaveId, call: ShellCall, span: Span) {
-        let Some(wave) = self.waves.get_mut(&id).filter(|wave| !wave.shells.contains_key(&call)) else { return };
+        let Some(wave) = self.waves.get_mut(&id).filter(|wave| !wave.shells.contains_key(&call))
+        else {
+            return;
+        };
         let inherited = wave.order.caller.environment.clone();
-        let work = evaluate_shell(self.setup.executor.clone(), &call, span, inherited, self.setup.owns_process);
+        let work = evaluate_shell(
+            self.setup.executor.clone(),
+            &call,
+            span,
+            inherited,
+            self.setup.owns_process,
+        );
         let key = call.clone();
         let job = self.background.spawn(work, move |core, output| {
             let Some(wave) = core.waves.get_mut(&id) else { return };
@@ -115,13 +128,18 @@ impl Core {
     }
 
     fn reuse(&mut self, ticket: Ticket) -> Attempted {
-        let Some(is_held) = self.setup.held_elsewhere.clone() else { return Ok(Some(Answer::Done)) };
+        let Some(is_held) = self.setup.held_elsewhere.clone() else {
+            return Ok(Some(Answer::Done));
+        };
         let name = self.runs.get(&ticket.run).ok_or(Stall::Unknown)?.task().name.clone();
         let job = self.background.spawn(blocking(move || is_held(&name)), move |core, is_held| {
             if is_held == Some(true) && core.is_wanted(ticket) {
                 core.note(ticket.run, Level::Info, "is already up in the background, and stays up");
             }
-            core.answer(ticket, Ok(if is_held == Some(true) { Answer::UpToDate } else { Answer::Done }));
+            core.answer(
+                ticket,
+                Ok(if is_held == Some(true) { Answer::UpToDate } else { Answer::Done }),
+            );
         });
         self.runs.entry(ticket.run).and_modify(|run| run.job = Some(job));
         Ok(None)
@@ -134,7 +152,8 @@ impl Core {
             Some(Step::Call(call)) => std::slice::from_ref(call),
             _ => &task.needs[..],
         };
-        let bound = references.iter().map(|reference| wave.resolver.bind(&mut run.frame, reference));
+        let bound =
+            references.iter().map(|reference| wave.resolver.bind(&mut run.frame, reference));
         Ok(Some(Answer::Bound(bound.collect::<Resolved<_>>()?)))
     }
 
@@ -149,30 +168,45 @@ impl Core {
         let (run, wave) = self.run_and_wave(ticket.run).ok_or(Stall::Unknown)?;
         let task = run.task().clone();
         let requirement = task.supervision.requirements.get(index).ok_or(Stall::Unknown)?;
-        let message = requirement.message.as_ref().map(|text| wave.resolver.text(&mut run.frame, text)).transpose()?;
+        let message = requirement
+            .message
+            .as_ref()
+            .map(|text| wave.resolver.text(&mut run.frame, text))
+            .transpose()?;
         let span = requirement.span;
         let verdict = move |result: Result<(), String>| match result {
             Ok(()) => Answer::Done,
             Err(cause) => Answer::Unmet(match message {
                 Some(message) => Problem::new(message).at(span, "not met").help(cause),
-                None => Problem::new(format!("a requirement is not met: {cause}")).at(span, "not met"),
+                None => {
+                    Problem::new(format!("a requirement is not met: {cause}")).at(span, "not met")
+                }
             }),
         };
         match &requirement.check {
             Check::PreviousSuccess => {
                 let previous = self.history.store.previous_result(&task.name);
-                let failed = previous.filter(|state| !state.is_ok() && *state != RunState::Cancelled);
-                Ok(Some(verdict(failed.map_or(Ok(()), |state| Err(format!("its previous run ended as {state}"))))))
+                let failed =
+                    previous.filter(|state| !state.is_ok() && *state != RunState::Cancelled);
+                Ok(Some(verdict(
+                    failed
+                        .map_or(Ok(()), |state| Err(format!("its previous run ended as {state}"))),
+                )))
             }
             Check::Shell(text) => {
                 let mut command = side_commands::beside(run, wave, text)?;
                 command.io.foreground = owns_process;
-                self.answer_later(ticket, async move { Ok(verdict(side_commands::check(executor, command).await)) })
+                self.answer_later(ticket, async move {
+                    Ok(verdict(side_commands::check(executor, command).await))
+                })
             }
             Check::Webhook(url) => {
-                let (url, body) = (wave.resolver.text(&mut run.frame, url)?, record_json(&run.record));
+                let (url, body) =
+                    (wave.resolver.text(&mut run.frame, url)?, record_json(&run.record));
                 let asked = blocking(move || webhook::ask(&url, &body));
-                self.answer_later(ticket, async move { Ok(verdict(asked.await.unwrap_or(Err("no answer".into())))) })
+                self.answer_later(ticket, async move {
+                    Ok(verdict(asked.await.unwrap_or(Err("no answer".into()))))
+                })
             }
         }
     }

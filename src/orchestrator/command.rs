@@ -50,7 +50,10 @@ impl Commands {
     }
 
     pub fn running(&self) -> impl Iterator<Item = (u64, &Spawned)> {
-        self.all.iter().filter(|(_, command)| command.ticket.is_some()).map(|(token, command)| (*token, command))
+        self.all
+            .iter()
+            .filter(|(_, command)| command.ticket.is_some())
+            .map(|(token, command)| (*token, command))
     }
 
     pub fn are_all_gone(&self) -> bool {
@@ -63,7 +66,11 @@ impl Commands {
 }
 
 /// `script` with the run's shell, folder and environment.
-pub(super) fn in_surroundings(run: &mut RunData, wave: &mut WaveData, script: String) -> Resolved<Command> {
+pub(super) fn in_surroundings(
+    run: &mut RunData,
+    wave: &mut WaveData,
+    script: String,
+) -> Resolved<Command> {
     let (resolver, frame) = (&mut wave.resolver, &mut run.frame);
     let mut command = Command::new(script, resolver.cwd(frame)?);
     command.env.extend(resolver.environment(frame)?);
@@ -71,20 +78,31 @@ pub(super) fn in_surroundings(run: &mut RunData, wave: &mut WaveData, script: St
     (command.task, command.run_id) = (run.record.task.clone(), run.record.id.clone());
     command.base_env.clone_from(&wave.order.caller.environment);
     let event = frame.events().first().map_or("", |event| event);
-    let own = [("RUNNER_TASK", &*command.task), ("RUNNER_RUN_ID", &*command.run_id), ("RUNNER_EVENT", event)];
+    let own = [
+        ("RUNNER_TASK", &*command.task),
+        ("RUNNER_RUN_ID", &*command.run_id),
+        ("RUNNER_EVENT", event),
+    ];
     command.env.extend(own.map(|(name, value)| (name.to_owned(), value.to_owned())));
     if let Some(worktree) = run.extra.as_ref().and_then(|extra| extra.worktree.as_ref()) {
         command.cwd = worktree.map(&command.cwd);
-        let mut inherited = command.base_env.map_or_else(|| std::env::vars_os().collect(), |all| all.to_vec());
+        let mut inherited =
+            command.base_env.map_or_else(|| std::env::vars_os().collect(), |all| all.to_vec());
         inherited.retain(|(name, _)| !REPOSITORY_VARIABLES.iter().any(|hidden| name == hidden));
         command.base_env = Some(inherited.into());
     }
     Ok(command)
 }
 
-fn remote_spec(run: &mut RunData, wave: &mut WaveData, remote: &Kubernetes) -> Resolved<RemoteSpec> {
+fn remote_spec(
+    run: &mut RunData,
+    wave: &mut WaveData,
+    remote: &Kubernetes,
+) -> Resolved<RemoteSpec> {
     let dir = wave.resolver.dir(&run.frame);
-    let mut text = |text: &Option<Text>| text.as_ref().map(|it| wave.resolver.text(&mut run.frame, it)).transpose();
+    let mut text = |text: &Option<Text>| {
+        text.as_ref().map(|it| wave.resolver.text(&mut run.frame, it)).transpose()
+    };
     Ok(RemoteSpec {
         image: text(&remote.image)?,
         namespace: text(&remote.namespace)?,
@@ -102,7 +120,9 @@ fn remote_spec(run: &mut RunData, wave: &mut WaveData, remote: &Kubernetes) -> R
 impl Core {
     pub(super) fn start_command(&mut self, ticket: Ticket, chore: Chore) -> Attempted {
         let id = ticket.run;
-        let Chore::Command { place, attempt, alone, interactive, remote } = chore else { return Ok(None) };
+        let Chore::Command { place, attempt, alone, interactive, remote } = chore else {
+            return Ok(None);
+        };
         let (run, wave) = self.run_and_wave(id).ok_or(Stall::Unknown)?;
         let task = run.task().clone();
         let earlier = if run.is_goal { wave.order.earlier_attempts } else { 0 };
@@ -129,14 +149,19 @@ impl Core {
         let ready = task.ready.as_ref().filter(|_| command.service && !is_adopted);
         let probe = ready.map(|ready| Polled::of(run, wave, &ready.probe)).transpose()?.flatten();
         if let Some((port, ready)) = probe.as_ref().and_then(Polled::taken_port).zip(ready) {
-            let problem = Problem::new(format!("port {port} is already in use")).at(ready.span, "something else would pass this");
-            return Err(problem.help("stop the program that listens there, or choose another port").into());
+            let problem = Problem::new(format!("port {port} is already in use"))
+                .at(ready.span, "something else would pass this");
+            return Err(problem
+                .help("stop the program that listens there, or choose another port")
+                .into());
         }
         let listening = Listening::new(run, place, ready);
         command.io = self.connect(id, &listening, alone, interactive);
         if !remote {
             command.env.extend(self.lock_environment(id));
-            command.env.extend(self.tokens.iter().filter(|_| !task.is_service()).flat_map(|it| it.environment()));
+            command.env.extend(
+                self.tokens.iter().filter(|_| !task.is_service()).flat_map(|it| it.environment()),
+            );
         }
         self.runs.entry(id).and_modify(|run| run.record.commands.push(shown.clone()));
         if self.runs.get(&id).is_some_and(|run| !run.is_in_history) {
@@ -147,11 +172,20 @@ impl Core {
         Ok(None)
     }
 
-    fn pretend(&mut self, id: RunId, place: ScriptPlace, command: Command, shown: String) -> Attempted {
+    fn pretend(
+        &mut self,
+        id: RunId,
+        place: ScriptPlace,
+        command: Command,
+        shown: String,
+    ) -> Attempted {
         let text = match command.remote {
             Some(_) => {
                 let manifest = kubernetes::manifest(&Command { script: shown, ..command });
-                format!("---\n{}", manifest.map_err(|error| Setback::from(Problem::new(error.to_string())))?)
+                format!(
+                    "---\n{}",
+                    manifest.map_err(|error| Setback::from(Problem::new(error.to_string())))?
+                )
             }
             None => shown,
         };
@@ -164,7 +198,14 @@ impl Core {
         Ok(Some(Answer::Exited(0)))
     }
 
-    fn spawn(&mut self, ticket: Ticket, command: Command, listening: Listening, probe: Option<Polled>, interactive: bool) {
+    fn spawn(
+        &mut self,
+        ticket: Ticket,
+        command: Command,
+        listening: Listening,
+        probe: Option<Polled>,
+        interactive: bool,
+    ) {
         self.commands.last_token += 1;
         let token = self.commands.last_token;
         let reporter = Reporter { token, sender: self.commands.reports.clone() };
@@ -172,12 +213,19 @@ impl Core {
         let in_foreground = command.io.foreground && command.remote.is_none();
         let modes = in_foreground.then(TerminalGuard::save).flatten();
         let executor = match command.remote {
-            Some(_) => self.setup.remote_executor.get_or_insert_with(|| Arc::new(KubernetesExecutor::new())).clone(),
+            Some(_) => self
+                .setup
+                .remote_executor
+                .get_or_insert_with(|| Arc::new(KubernetesExecutor::new()))
+                .clone(),
             None => self.setup.executor.clone(),
         };
         tokio::spawn(async move {
             let execution = AssertUnwindSafe(async { executor.execute(command, link).await });
-            let exit = execution.catch_unwind().await.unwrap_or_else(|_| Exit::error("its executor panicked"));
+            let exit = execution
+                .catch_unwind()
+                .await
+                .unwrap_or_else(|_| Exit::error("its executor panicked"));
             reporter.send(Report::Exited(exit)).await;
         });
         let spawned = Spawned {
@@ -218,14 +266,21 @@ impl Core {
     }
 
     pub(super) fn write_input(&mut self, task: &str, bytes: &[u8]) -> bool {
-        let is_named = |command: &Spawned| self.runs.get(&command.run).is_some_and(|run| run.task().name == task);
+        let is_named = |command: &Spawned| {
+            self.runs.get(&command.run).is_some_and(|run| run.task().name == task)
+        };
         let named = self.commands.running().filter(|(_, command)| is_named(command));
-        named.filter(|(_, command)| command.controls.send(Control::Input(bytes.to_vec())).is_ok()).count() > 0
+        named
+            .filter(|(_, command)| command.controls.send(Control::Input(bytes.to_vec())).is_ok())
+            .count()
+            > 0
     }
 
     /// Ends whatever the run's commands have left behind.
     pub(super) fn release_commands(&mut self, id: RunId) {
-        for token in self.runs.get_mut(&id).map(|run| std::mem::take(&mut run.commands)).unwrap_or_default() {
+        for token in
+            self.runs.get_mut(&id).map(|run| std::mem::take(&mut run.commands)).unwrap_or_default()
+        {
             self.commands.all.remove(&token);
         }
     }
@@ -243,7 +298,10 @@ impl Core {
                             core.inputs.push_back(Input::Heard(id, Heard::Ready));
                         }
                     };
-                    run.extra().probe = Some(self.background.spawn(probe.until_ready(self.setup.executor.clone()), passed));
+                    run.extra().probe = Some(
+                        self.background
+                            .spawn(probe.until_ready(self.setup.executor.clone()), passed),
+                    );
                 }
             }
             Report::Output(stream, bytes) => self.on_output(token, stream, bytes),

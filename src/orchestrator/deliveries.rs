@@ -33,7 +33,8 @@ impl Core {
             _ => return,
         };
         let supervision = &run.task().supervision;
-        let is_wanted = supervision.notify.contains(&verdict) || supervision.webhooks.iter().any(|it| it.on.contains(&verdict));
+        let is_wanted = supervision.notify.contains(&verdict)
+            || supervision.webhooks.iter().any(|it| it.on.contains(&verdict));
         // The whole of an `each` speaks for its parts.
         if is_wanted && !wave.is_dry() && run.instance.item.is_none() {
             wave.deliveries += 1;
@@ -60,18 +61,32 @@ impl Core {
         let Delivery { mut record, is_in_history, .. } = delivery;
         let (body, keep) = (record_json(&record), task.history.keep);
         let title = format!("{}: {}", record.label, record.state);
-        let text = record.reason.clone().unwrap_or_else(|| format!("took {}", human(record.duration)));
+        let text =
+            record.reason.clone().unwrap_or_else(|| format!("took {}", human(record.duration)));
         let work = move || {
-            if task.supervision.notify.contains(&verdict) && !notify::send(&title, &text) && io::stderr().is_terminal() {
+            if task.supervision.notify.contains(&verdict)
+                && !notify::send(&title, &text)
+                && io::stderr().is_terminal()
+            {
                 let _ = io::stderr().write_all(b"\x07");
             }
-            urls.into_iter().filter_map(|url| url.and_then(|url| webhook::deliver(&url, &body)).err()).collect::<Vec<_>>()
+            urls.into_iter()
+                .filter_map(|url| url.and_then(|url| webhook::deliver(&url, &body)).err())
+                .collect::<Vec<_>>()
         };
         self.background.complete(work, move |core, errors| {
             for error in &errors {
-                let error = core.waves.get(&id).map(|wave| wave.resolver.secrets.mask(error)).unwrap_or_default();
+                let error = core
+                    .waves
+                    .get(&id)
+                    .map(|wave| wave.resolver.secrets.mask(error))
+                    .unwrap_or_default();
                 let warning = format!("a webhook was not delivered: {error}");
-                core.tell(Notice::Note { level: Level::Warning, text: &format!("{}: {warning}", record.label), run: None });
+                core.tell(Notice::Note {
+                    level: Level::Warning,
+                    text: &format!("{}: {warning}", record.label),
+                    run: None,
+                });
                 record.warnings.push(warning);
             }
             if is_in_history && !errors.is_empty() {

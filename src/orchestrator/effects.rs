@@ -12,7 +12,12 @@ use crate::record::{RunRecord, RunState};
 use crate::resolve::Frame;
 
 impl Core {
-    pub(super) fn begin(&mut self, id: WaveId, order: Order, reply: Option<oneshot::Sender<WaveResult>>) {
+    pub(super) fn begin(
+        &mut self,
+        id: WaveId,
+        order: Order,
+        reply: Option<oneshot::Sender<WaveResult>>,
+    ) {
         self.inputs.push_back(Input::Begin(id, Box::new(order.request.clone())));
         self.waves.insert(id, WaveData::new(order, reply));
     }
@@ -31,7 +36,11 @@ impl Core {
                 Effect::Event { name, wave, run } => {
                     self.watchers.events.retain(|watcher| watcher.send(name.clone()).is_ok());
                     match run.filter(|run| self.runs.contains_key(run)) {
-                        Some(run) => self.tell_of(run, |run| Notice::Event { name: &name, wave, run: Some(run) }),
+                        Some(run) => self.tell_of(run, |run| Notice::Event {
+                            name: &name,
+                            wave,
+                            run: Some(run),
+                        }),
                         None => self.tell(Notice::Event { name: &name, wave, run: None }),
                     }
                 }
@@ -40,14 +49,20 @@ impl Core {
                 Effect::Control(run, control) => self.control(run, control),
                 Effect::Unlock(run) => self.unlock(run),
                 Effect::Note { run: Some(run), level, text } => self.note(run, level, &text),
-                Effect::Note { run: None, level, text } => self.tell(Notice::Note { level, text: &text, run: None }),
+                Effect::Note { run: None, level, text } => {
+                    self.tell(Notice::Note { level, text: &text, run: None })
+                }
                 Effect::Finished(run, outcome) => {
                     self.finished(run, &outcome);
                     finished.push(run);
                 }
-                Effect::WaveFinished(id, end) => self.close_wave(id, |wave| wave.phase = WavePhase::Delivering(end)),
+                Effect::WaveFinished(id, end) => {
+                    self.close_wave(id, |wave| wave.phase = WavePhase::Delivering(end))
+                }
                 Effect::WaveGone(id) => self.close_wave(id, |wave| wave.is_gone = true),
-                Effect::WantEstimates => self.inputs.push_back(Input::Estimates(self.history.store.estimates())),
+                Effect::WantEstimates => {
+                    self.inputs.push_back(Input::Estimates(self.history.store.estimates()))
+                }
             }
         }
         for id in finished {
@@ -67,7 +82,8 @@ impl Core {
 
     fn wave_started(&mut self, id: WaveId) {
         let Some(wave) = self.waves.get_mut(&id) else { return };
-        if !matches!(std::mem::replace(&mut wave.phase, WavePhase::Open), WavePhase::Delivering(_)) {
+        if !matches!(std::mem::replace(&mut wave.phase, WavePhase::Open), WavePhase::Delivering(_))
+        {
             self.tell(Notice::WaveStarted { wave: id });
         }
     }
@@ -85,7 +101,11 @@ impl Core {
             let problem = end.failure.and_then(|run| wave.problems.remove(&run));
             wave.problems.clear();
             let (reply, is_dry) = (wave.reply.take(), wave.is_dry());
-            self.tell(Notice::WaveFinished { wave: id, exit_code: end.exit_code, failure: end.failure });
+            self.tell(Notice::WaveFinished {
+                wave: id,
+                exit_code: end.exit_code,
+                failure: end.failure,
+            });
             if !is_dry {
                 self.tidy_history();
                 self.freshness.tidy();
@@ -101,7 +121,8 @@ impl Core {
     }
 
     fn planned(&mut self, planned: Planned) {
-        let Planned { run: id, wave: wave_id, instance, label, parent, is_part, events, cause } = planned;
+        let Planned { run: id, wave: wave_id, instance, label, parent, is_part, events, cause } =
+            planned;
         let Some(wave) = self.waves.get_mut(&wave_id) else { return };
         wave.resolver.note_secrets(&instance);
         let label = wave.resolver.secrets.mask(&label).into_owned();
@@ -225,9 +246,12 @@ fn inherit(run: &mut RunData, parent_id: RunId, parent: &RunData) {
         run.frame.capture(parent.frame.captured().clone());
         run.frame.set_item(parent.frame.item().cloned());
     }
-    let matches = parent.task().supervision.retry.as_ref().is_some_and(|retry| retry.matching.is_some());
+    let matches =
+        parent.task().supervision.retry.as_ref().is_some_and(|retry| retry.matching.is_some());
     let reads_along = !parent.instance.fans_out() && (matches || parent.task().files.cache);
-    if let Some(extra) = parent.extra.as_ref().filter(|it| it.worktree.is_some() || !it.overheard_by.is_empty()) {
+    if let Some(extra) =
+        parent.extra.as_ref().filter(|it| it.worktree.is_some() || !it.overheard_by.is_empty())
+    {
         run.extra().worktree.clone_from(&extra.worktree);
         run.extra().overheard_by.clone_from(&extra.overheard_by);
     }

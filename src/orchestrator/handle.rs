@@ -63,7 +63,10 @@ pub(super) struct Watchers {
 impl Handle {
     pub(super) fn new(core: mpsc::UnboundedSender<Message>, project: Arc<Project>) -> Self {
         let (stopping, _) = watch::channel(false);
-        Self { core, shared: Arc::new(Shared { project: project.into(), last_wave: 0.into(), stopping }) }
+        Self {
+            core,
+            shared: Arc::new(Shared { project: project.into(), last_wave: 0.into(), stopping }),
+        }
     }
 
     pub(super) fn shared(&self) -> Arc<Shared> {
@@ -98,7 +101,10 @@ impl Handle {
     /// gone. Among services, dependants stop first.
     pub async fn cancel_tasks(&self, names: Vec<String>) -> usize {
         let ends = self.query(move |core| {
-            let runs = core.runs.iter().filter(|(_, run)| names.contains(&run.task().name) && !run.is_part);
+            let runs = core
+                .runs
+                .iter()
+                .filter(|(_, run)| names.contains(&run.task().name) && !run.is_part);
             let ends = runs.map(|(id, _)| {
                 let (sender, end) = oneshot::channel();
                 core.watchers.ends.push((*id, sender));
@@ -164,7 +170,10 @@ impl Handle {
         let _ = self.core.send(Box::new(message));
     }
 
-    async fn query<T: Send + 'static>(&self, read: impl FnOnce(&mut Core) -> T + Send + 'static) -> Option<T> {
+    async fn query<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&mut Core) -> T + Send + 'static,
+    ) -> Option<T> {
         let (reply, answer) = oneshot::channel();
         self.send(move |core| {
             // So that it sees the waves that were submitted before it.

@@ -41,7 +41,8 @@ impl Listening {
                 Probe::Output(pattern) => Pattern::new(pattern),
                 _ => None,
             }),
-            minds_silence: task.supervision.timeout.idle.is_some() || task.supervision.stuck.is_some(),
+            minds_silence: task.supervision.timeout.idle.is_some()
+                || task.supervision.stuck.is_some(),
             masks: Default::default(),
         }
     }
@@ -70,7 +71,8 @@ impl Pattern {
             line.drain(..line.len().saturating_sub(LONGEST_LINE));
             line.extend_from_slice(piece);
             let text = String::from_utf8_lossy(line);
-            if self.regex.is_match(console::strip_ansi_codes(&text).trim_end_matches(['\r', '\n'])) {
+            if self.regex.is_match(console::strip_ansi_codes(&text).trim_end_matches(['\r', '\n']))
+            {
                 self.found = true;
                 break;
             }

@@ -38,9 +38,9 @@ use crate::exec::local::LocalExecutor;
 use crate::exec::{Executor, Report};
 use crate::notice::{Observer, RunId, WaveId};
 use crate::resolve::Caller;
+use crate::store::StateDir;
 use crate::store::checkpoints::FinishedPhase;
 use crate::store::history::History;
-use crate::store::StateDir;
 use crate::taskfile::{Project, events};
 use crate::template::Value;
 use state::{Background, RunData, WaveData};
@@ -190,17 +190,28 @@ impl Core {
                 message(&mut self);
             }
             self.settle();
-            let redraw = self.setup.observers.iter_mut().filter_map(|observer| observer.flush()).min();
-            if self.setup.observers.iter().any(|observer| observer.is_closed()) && self.output_closed() {
+            let redraw =
+                self.setup.observers.iter_mut().filter_map(|observer| observer.flush()).min();
+            if self.setup.observers.iter().any(|observer| observer.is_closed())
+                && self.output_closed()
+            {
                 continue;
             }
             if self.is_over(has_handles) {
                 break;
             }
             if !self.inputs.is_empty() {
+                if has_handles || !self.engine.is_idle() {
+                    listener.pending().await.into_iter().for_each(|signal| self.on_signal(signal));
+                }
                 continue;
             }
-            let timers = [redraw, self.engine_deadline(), self.lock_waiters.next_look(), self.signals.deadline()];
+            let timers = [
+                redraw,
+                self.engine_deadline(),
+                self.lock_waiters.next_look(),
+                self.signals.deadline(),
+            ];
             let wake = timers.into_iter().flatten().min();
             tokio::select! {
                 biased;
@@ -225,7 +236,8 @@ impl Core {
             }
         }
         self.shared.announce_stopping();
-        let problems = self.setup.observers.iter_mut().filter_map(|observer| observer.finish().err());
+        let problems =
+            self.setup.observers.iter_mut().filter_map(|observer| observer.finish().err());
         Ending { signal: self.signals.received, problems: problems.collect() }
     }
 
@@ -247,7 +259,6 @@ impl Core {
                 return;
             }
         }
-        self.background.wake();
     }
 
     fn feed(&mut self, input: Input) {
@@ -263,7 +274,8 @@ impl Core {
         if self.signals.is_killing {
             return self.commands.are_all_gone();
         }
-        if !has_handles && self.inputs.is_empty() && self.waves.values().all(WaveData::is_finished) {
+        if !has_handles && self.inputs.is_empty() && self.waves.values().all(WaveData::is_finished)
+        {
             self.stop(Interruption { signal: None, from_terminal: false });
         }
         let is_quiet = self.engine.is_idle() && self.waves.is_empty() && self.background.is_idle();

@@ -48,12 +48,17 @@ pub(crate) fn resume(order: &mut Order, pipeline: &Task) -> Result<(), Problem> 
     let (project, name) = (order.request.project.clone(), &pipeline.name);
     let state = StateDir::of_project(&project.root);
     let refuse = |reason: String| {
-        Problem::new(format!("`{name}` cannot be resumed: {reason}")).help(format!("`runner {name}` starts it from the beginning"))
+        Problem::new(format!("`{name}` cannot be resumed: {reason}"))
+            .help(format!("`runner {name}` starts it from the beginning"))
     };
-    let checkpoint = Checkpoints::new(&state).load(name).map_err(|error| refuse(error.to_string()))?;
-    let Checkpoint { arguments, mut finished, owner } = checkpoint.ok_or_else(|| refuse("it has no unfinished run".into()))?;
+    let checkpoint =
+        Checkpoints::new(&state).load(name).map_err(|error| refuse(error.to_string()))?;
+    let Checkpoint { arguments, mut finished, owner } =
+        checkpoint.ok_or_else(|| refuse("it has no unfinished run".into()))?;
     // A watcher or supervisor outlives the runs that it owns.
-    let has_ended = History::new(&state).runs(Some(name)).is_ok_and(|runs| !runs.is_empty() && runs.iter().all(|run| run.state.is_final()));
+    let has_ended = History::new(&state)
+        .runs(Some(name))
+        .is_ok_and(|runs| !runs.is_empty() && runs.iter().all(|run| run.state.is_final()));
     if owner.is_alive() && !has_ended {
         return Err(Problem::new(format!("`{name}` is still running, in process {}", owner.pid)));
     }
@@ -61,21 +66,33 @@ pub(crate) fn resume(order: &mut Order, pipeline: &Task) -> Result<(), Problem> 
     for done in &finished {
         match defined.next() {
             Some(phase) if phase.phase.as_ref() != Some(&done.name) => {
-                let problem = refuse(format!("the finished phase `{}` has been moved, renamed or removed", done.name));
+                let problem = refuse(format!(
+                    "the finished phase `{}` has been moved, renamed or removed",
+                    done.name
+                ));
                 return Err(problem.at(phase.name_span, "stands in its place"));
             }
             Some(phase) if digest(&project, phase) != done.digest => {
-                return Err(refuse(format!("the finished phase `{}` has been edited", done.name)).at(phase.name_span, "edited"));
+                return Err(refuse(format!("the finished phase `{}` has been edited", done.name))
+                    .at(phase.name_span, "edited"));
             }
             Some(_) => {}
-            None => return Err(refuse(format!("the finished phase `{}` has been removed", done.name))),
+            None => {
+                return Err(refuse(format!("the finished phase `{}` has been removed", done.name)));
+            }
         }
     }
-    if let Some(phase) = defined.next().filter(|phase| phase.kind == Kind::Phase { recoverable: false }) {
-        let problem = refuse(format!("it stopped in the phase `{}`, which is not recoverable", phase.phase.as_deref().unwrap_or("")));
+    if let Some(phase) =
+        defined.next().filter(|phase| phase.kind == Kind::Phase { recoverable: false })
+    {
+        let problem = refuse(format!(
+            "it stopped in the phase `{}`, which is not recoverable",
+            phase.phase.as_deref().unwrap_or("")
+        ));
         return Err(problem.at(phase.name_span, "has recoverable=#false"));
     }
-    let given: Given = serde_json::from_str(&arguments).map_err(|error| refuse(format!("its checkpoint is damaged: {error}")))?;
+    let given: Given = serde_json::from_str(&arguments)
+        .map_err(|error| refuse(format!("its checkpoint is damaged: {error}")))?;
     let overrides = &mut order.caller.overrides;
     if let Some(secret) = given.withheld.iter().find(|secret| !overrides.contains_key(*secret)) {
         let problem = refuse(format!("the value of `{secret}` is secret, and was not stored"));
@@ -86,7 +103,8 @@ pub(crate) fn resume(order: &mut Order, pipeline: &Task) -> Result<(), Problem> 
         value.clone_from(overrides.get(variable).unwrap_or(&value.clone()));
     }
     let arguments = given.arguments.iter().filter(|(name, _)| !overrides.contains_key(*name));
-    let arguments = arguments.map(|(name, value)| (name.clone(), Value::from_json(value))).collect();
+    let arguments =
+        arguments.map(|(name, value)| (name.clone(), Value::from_json(value))).collect();
     *overrides = given.overrides.into_iter().chain(std::mem::take(overrides)).collect();
     order.request.goals = vec![Goal { task: pipeline.id, arguments }];
     order.item = given.item.as_ref().map(Value::from_json);
@@ -117,10 +135,16 @@ impl Core {
         let (run, wave) = self.run_and_wave(ticket.run).ok_or(Stall::Unknown)?;
         let (project, pipeline) = (&wave.resolver.project, run.task().clone());
         let phase = phases(project, &pipeline).nth(step).ok_or(Stall::Unknown)?;
-        let captured = |name: &String| Some((name.clone(), run.frame.captured().get(name)?.clone()));
-        let variables = phase.scripts().filter_map(|(_, script)| captured(script.into.as_ref()?)).collect();
+        let captured =
+            |name: &String| Some((name.clone(), run.frame.captured().get(name)?.clone()));
+        let variables =
+            phase.scripts().filter_map(|(_, script)| captured(script.into.as_ref()?)).collect();
         let name = phase.phase.clone().unwrap_or_default();
-        run.extra().finished_phases.push(FinishedPhase { name, digest: digest(project, phase), variables });
+        run.extra().finished_phases.push(FinishedPhase {
+            name,
+            digest: digest(project, phase),
+            variables,
+        });
         self.save_checkpoint(ticket, Answer::Done)
     }
 
@@ -133,19 +157,29 @@ impl Core {
         let (task, resolver) = (run.task().clone(), &wave.resolver);
         let mut withheld = Vec::new();
         let mut may_store = |name: &String, value: &str| {
-            let is_marked = [&*task].into_iter().chain(phases(&resolver.project, &task)).any(|it| resolver.is_secret(it, name));
+            let is_marked = [&*task]
+                .into_iter()
+                .chain(phases(&resolver.project, &task))
+                .any(|it| resolver.is_secret(it, name));
             let is_secret = is_marked || resolver.secrets.mask(value) != value;
             withheld.extend(is_secret.then(|| name.clone()));
             !is_secret
         };
         let mut finished = run.extra().finished_phases.clone();
         let variables = finished.iter_mut().flat_map(|phase| &mut phase.variables);
-        variables.filter(|(name, value)| !may_store(name, value)).for_each(|(_, value)| value.clear());
-        let arguments = run.instance.arguments.iter().filter(|(name, value)| may_store(name, &value.to_string()));
+        variables
+            .filter(|(name, value)| !may_store(name, value))
+            .for_each(|(_, value)| value.clear());
+        let arguments = run
+            .instance
+            .arguments
+            .iter()
+            .filter(|(name, value)| may_store(name, &value.to_string()));
         let arguments = arguments.map(|(name, value)| (name.clone(), value.to_json())).collect();
         let mut overrides = wave.order.caller.overrides.clone();
         overrides.retain(|name, value| may_store(name, value));
-        let given = Given { arguments, overrides, item: run.frame.item().map(Value::to_json), withheld };
+        let given =
+            Given { arguments, overrides, item: run.frame.item().map(Value::to_json), withheld };
         let arguments = serde_json::to_string(&given).unwrap_or_default();
         let checkpoint = Checkpoint { arguments, finished, owner: ProcessId::current() };
         let save = move || {
@@ -158,7 +192,11 @@ impl Core {
         };
         self.background.complete(save, move |core, saved| {
             if let Err(error) = saved {
-                core.note(ticket.run, Level::Warning, &format!("has no checkpoint, and cannot be resumed: {error}"));
+                core.note(
+                    ticket.run,
+                    Level::Warning,
+                    &format!("has no checkpoint, and cannot be resumed: {error}"),
+                );
             }
             core.answer(ticket, Ok(answer));
         });

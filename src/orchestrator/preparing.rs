@@ -26,7 +26,8 @@ impl LazyFreshness {
 
 fn problem(error: &FreshError, patterns: &[Text]) -> Problem {
     let mut problem = Problem::new(error.to_string());
-    let named = patterns.iter().find(|text| problem.message.ends_with(text.source())).or(patterns.first());
+    let named =
+        patterns.iter().find(|text| problem.message.ends_with(text.source())).or(patterns.first());
     problem.labels.extend(named.map(|text| (text.span, "declared here".to_owned())));
     problem
 }
@@ -41,16 +42,28 @@ impl Core {
         let (run, wave) = self.run_and_wave(ticket.run).ok_or(Stall::Unknown)?;
         let task = run.task().clone();
         if let Some(git_ref) = task.supervision.worktree.as_ref().filter(|_| !wave.is_dry()) {
-            let (dir, name, span) = (wave.resolver.dir(&run.frame), wave.resolver.text(&mut run.frame, git_ref)?, git_ref.span);
-            self.background.complete(move || Worktree::create(&dir, &name), move |core, made| match made {
-                Ok(worktree) => {
-                    core.runs.entry(ticket.run).and_modify(|run| run.extra().worktree = Some(Arc::new(worktree)));
-                    if let Ok(Some(answer)) = core.first_step(ticket) {
-                        core.answer(ticket, Ok(answer));
+            let (dir, name, span) = (
+                wave.resolver.dir(&run.frame),
+                wave.resolver.text(&mut run.frame, git_ref)?,
+                git_ref.span,
+            );
+            self.background.complete(
+                move || Worktree::create(&dir, &name),
+                move |core, made| match made {
+                    Ok(worktree) => {
+                        core.runs
+                            .entry(ticket.run)
+                            .and_modify(|run| run.extra().worktree = Some(Arc::new(worktree)));
+                        if let Ok(Some(answer)) = core.first_step(ticket) {
+                            core.answer(ticket, Ok(answer));
+                        }
                     }
-                }
-                Err(message) => core.answer(ticket, Err(Problem::new(message).at(span, "for this worktree").into())),
-            });
+                    Err(message) => core.answer(
+                        ticket,
+                        Err(Problem::new(message).at(span, "for this worktree").into()),
+                    ),
+                },
+            );
             return Ok(None);
         }
         if task.files.sources.is_empty() || task.is_service() {
@@ -67,11 +80,15 @@ impl Core {
         if freshness.is_fresh_by_stat(&inputs) {
             return Ok(Some(Answer::UpToDate));
         }
-        self.background.complete(move || freshness.begin(&inputs), move |core, verdict| {
-            let verdict = verdict.map_err(|error| Fault::from(problem(&error, &task.files.sources)));
-            let answer = verdict.map(|verdict| core.accept(ticket.run, verdict));
-            core.answer(ticket, answer);
-        });
+        self.background.complete(
+            move || freshness.begin(&inputs),
+            move |core, verdict| {
+                let verdict =
+                    verdict.map_err(|error| Fault::from(problem(&error, &task.files.sources)));
+                let answer = verdict.map(|verdict| core.accept(ticket.run, verdict));
+                core.answer(ticket, answer);
+            },
+        );
         Ok(None)
     }
 
@@ -85,13 +102,20 @@ impl Core {
     /// For a dry run: the same decision, with nothing written.
     fn judge(&mut self, id: RunId, freshness: &Freshness, inputs: &Inputs) -> Attempted {
         let (run, wave) = self.run_and_wave(id).ok_or(Stall::Unknown)?;
-        let found = freshness.explain(inputs).map_err(|error| problem(&error, &run.task().files.sources))?;
+        let found = freshness
+            .explain(inputs)
+            .map_err(|error| problem(&error, &run.task().files.sources))?;
         let found = found.iter().map(|reason| Explanation {
             kind: reason.kind(),
             subject: reason.subject().map(String::from),
             text: wave.resolver.secrets.mask(&reason.to_string()).into_owned(),
         });
-        let mut before: Vec<_> = inputs.needed_outputs.iter().map(|it| &it.task).filter(|it| wave.would_run.contains(*it)).collect();
+        let mut before: Vec<_> = inputs
+            .needed_outputs
+            .iter()
+            .map(|it| &it.task)
+            .filter(|it| wave.would_run.contains(*it))
+            .collect();
         before.dedup();
         let before = before.into_iter().map(|task| Explanation {
             kind: "need_would_run",
@@ -149,20 +173,31 @@ impl Core {
         let work = move || {
             let mut warnings = Vec::new();
             match worktree.and_then(Arc::into_inner).map(Worktree::finish) {
-                Some(Ok(Some(path))) => warnings.push(format!("its worktree holds changes, and stays at {}", display_path(&path))),
+                Some(Ok(Some(path))) => warnings.push(format!(
+                    "its worktree holds changes, and stays at {}",
+                    display_path(&path)
+                )),
                 Some(Err(message)) => warnings.push(message),
                 Some(Ok(None)) | None => {}
             }
-            warnings.extend(checkpoints.and_then(|all| all.clear(&task.name).err()).map(|error| error.to_string()));
+            warnings.extend(
+                checkpoints
+                    .and_then(|all| all.clear(&task.name).err())
+                    .map(|error| error.to_string()),
+            );
             if task.files.cache && begun.is_some() && captured.is_none() {
                 warnings.push("not cached: it printed more than 16 MiB".into());
             }
             let checked = match begun.zip(freshness) {
-                Some((begun, freshness)) => freshness.commit(begun, captured.map(|(chunks, _)| chunks)),
+                Some((begun, freshness)) => {
+                    freshness.commit(begun, captured.map(|(chunks, _)| chunks))
+                }
                 None if outputs.is_empty() => Ok(Vec::new()),
                 None => fresh::check_outputs(&dir, &outputs).map(|()| Vec::new()),
             };
-            let checked = checked.map(|more| warnings.extend(more)).map_err(|error| problem(&error, &task.files.outputs));
+            let checked = checked
+                .map(|more| warnings.extend(more))
+                .map_err(|error| problem(&error, &task.files.outputs));
             (warnings, checked)
         };
         self.background.complete(work, move |core, (warnings, checked)| {

@@ -28,7 +28,9 @@ impl Core {
         let question = wave.resolver.text(&mut run.frame, text)?;
         let (question, span) = (wave.resolver.secrets.mask(&question).into_owned(), text.span);
         if !can_ask {
-            let problem = Problem::new("it has to be confirmed, and there is no terminal to ask on").at(span, "the question");
+            let problem =
+                Problem::new("it has to be confirmed, and there is no terminal to ask on")
+                    .at(span, "the question");
             return Err(problem.help("`--yes` answers it").into());
         }
         self.prompts.waiting.push_back((ticket, question, span));
@@ -37,11 +39,18 @@ impl Core {
 
     pub(super) fn withdraw_question(&mut self, ticket: Ticket) {
         self.prompts.waiting.retain(|(asker, ..)| *asker != ticket);
-        self.prompts.open.iter_mut().filter(|(asker, _)| *asker == ticket).for_each(|(_, token)| *token = None);
+        self.prompts
+            .open
+            .iter_mut()
+            .filter(|(asker, _)| *asker == ticket)
+            .for_each(|(_, token)| *token = None);
     }
 
     pub(super) fn ask_next_question(&mut self) {
-        if self.prompts.waiting.is_empty() || self.prompts.open.is_some() || self.commands.running().any(|(_, it)| it.in_foreground) {
+        if self.prompts.waiting.is_empty()
+            || self.prompts.open.is_some()
+            || self.commands.running().any(|(_, it)| it.in_foreground)
+        {
             return;
         }
         let Some((ticket, question, span)) = self.prompts.waiting.pop_front() else { return };
@@ -49,12 +58,16 @@ impl Core {
         let wanted = Arc::downgrade(&token);
         self.prompts.open = Some((ticket, Some(token)));
         self.tell(Notice::ScreenLent);
-        self.background.complete(move || ask(&question, &wanted), move |core, agreed| {
-            core.prompts.open = None;
-            core.tell(Notice::ScreenReturned);
-            let refusal = || Problem::new("it was not confirmed").at(span, "the question").into();
-            core.answer(ticket, agreed.then_some(Answer::Done).ok_or_else(refusal));
-        });
+        self.background.complete(
+            move || ask(&question, &wanted),
+            move |core, agreed| {
+                core.prompts.open = None;
+                core.tell(Notice::ScreenReturned);
+                let refusal =
+                    || Problem::new("it was not confirmed").at(span, "the question").into();
+                core.answer(ticket, agreed.then_some(Answer::Done).ok_or_else(refusal));
+            },
+        );
     }
 }
 
@@ -64,7 +77,9 @@ fn ask(question: &str, wanted: &Weak<()>) -> bool {
     let (stdin, mut line, mut byte) = (io::stdin(), Vec::new(), [0]);
     let patience = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
     while wanted.strong_count() > 0 {
-        if !poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&patience)).is_ok_and(|ready| ready > 0) {
+        if !poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&patience))
+            .is_ok_and(|ready| ready > 0)
+        {
             continue;
         }
         match rustix::io::retry_on_intr(|| rustix::io::read(&stdin, &mut byte)) {

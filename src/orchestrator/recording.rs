@@ -41,13 +41,17 @@ pub(super) fn add_cost(record: &mut RunRecord, cost: Option<RemoteCost>) {
 
 impl Core {
     fn is_recorded(&self, id: RunId) -> bool {
-        let is_real = |run: &super::RunData| self.waves.get(&run.wave).is_some_and(|wave| !wave.is_dry());
-        self.setup.keeps_history && self.runs.get(&id).is_some_and(|run| !run.is_part && is_real(run))
+        let is_real =
+            |run: &super::RunData| self.waves.get(&run.wave).is_some_and(|wave| !wave.is_dry());
+        self.setup.keeps_history
+            && self.runs.get(&id).is_some_and(|run| !run.is_part && is_real(run))
     }
 
     /// Shows the run, as it stands, to other processes.
     pub(super) fn record_start(&mut self, id: RunId) {
-        if self.is_recorded(id) && let Some(run) = self.runs.get_mut(&id) {
+        if self.is_recorded(id)
+            && let Some(run) = self.runs.get_mut(&id)
+        {
             run.is_in_history = true;
             // It is written once, before its first command, and is then running.
             let state = run.record.state;
@@ -81,7 +85,9 @@ impl Core {
     }
 
     pub(super) fn attempted(&mut self, id: RunId, attempt: Attempt) {
-        let Some(attempts) = self.runs.get_mut(&id).map(|run| &mut run.record.attempts) else { return };
+        let Some(attempts) = self.runs.get_mut(&id).map(|run| &mut run.record.attempts) else {
+            return;
+        };
         if attempts.len() >= MOST_KEPT {
             attempts.remove(0);
         }
@@ -89,7 +95,10 @@ impl Core {
     }
 
     pub(super) fn hand_to_whole(&mut self, id: RunId) {
-        let Some(whole) = self.runs.get(&id).filter(|run| run.is_part).and_then(|run| run.parent) else { return };
+        let Some(whole) = self.runs.get(&id).filter(|run| run.is_part).and_then(|run| run.parent)
+        else {
+            return;
+        };
         let [Some(part), Some(whole)] = self.runs.get_disjoint_mut([&id, &whole]) else { return };
         let room = MOST_KEPT.saturating_sub(whole.record.commands.len());
         whole.record.commands.extend(part.record.commands.iter().take(room).cloned());
@@ -113,7 +122,8 @@ impl Core {
     }
 
     pub(super) fn write_log(&mut self, id: RunId, bytes: &[u8]) {
-        let owner = self.runs.get(&id).and_then(|run| run.parent.filter(|_| run.is_part)).unwrap_or(id);
+        let owner =
+            self.runs.get(&id).and_then(|run| run.parent.filter(|_| run.is_part)).unwrap_or(id);
         if let Some(run) = self.runs.get_mut(&owner).filter(|run| run.is_in_history) {
             let log = &mut run.extra.get_or_insert_default().log;
             log.get_or_insert_with(|| self.history.store.log_writer(&run.record.id)).write(bytes);
@@ -134,6 +144,10 @@ impl Core {
         let is_meant = matches!(&error, StoreError::Io { source, .. }
             if matches!(source.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem));
         let level = if is_meant { Level::Detail } else { Level::Warning };
-        self.tell(Notice::Note { level, text: &format!("history is not kept: {error}"), run: None });
+        self.tell(Notice::Note {
+            level,
+            text: &format!("history is not kept: {error}"),
+            run: None,
+        });
     }
 }

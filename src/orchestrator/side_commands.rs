@@ -36,7 +36,9 @@ impl Finished {
             _ => format!("the command exited with code {}", self.exit.status()),
         };
         let said = String::from_utf8_lossy(&self.stderr);
-        complaint.extend([said.trim()].into_iter().filter(|said| !said.is_empty()).flat_map(|said| [": ", said]));
+        complaint.extend(
+            [said.trim()].into_iter().filter(|said| !said.is_empty()).flat_map(|said| [": ", said]),
+        );
         Some(complaint)
     }
 }
@@ -98,8 +100,12 @@ pub(crate) fn evaluate_shell(
     (command.base_env, command.io.foreground) = (inherited, may_prompt);
     async move {
         let finished = run(executor, command).await;
-        let value = finished.complaint().map_or_else(|| as_value(finished.stdout).map_err(String::from), Err);
-        value.map_err(|cause| Problem::new(format!("an `sh=` value has no result: {cause}")).at(span, "this command"))
+        let value = finished
+            .complaint()
+            .map_or_else(|| as_value(finished.stdout).map_err(String::from), Err);
+        value.map_err(|cause| {
+            Problem::new(format!("an `sh=` value has no result: {cause}")).at(span, "this command")
+        })
     }
 }
 
@@ -131,7 +137,8 @@ impl Polled {
             }
             Probe::Http(text) => {
                 let url = wave.resolver.text(&mut run.frame, text)?;
-                webhook::check_url(&url).map_err(|message| Problem::new(message).at(text.span, "here"))?;
+                webhook::check_url(&url)
+                    .map_err(|message| Problem::new(message).at(text.span, "here"))?;
                 Self::Http(url)
             }
             Probe::Shell(text) => Self::Shell(Box::new(beside(run, wave, text)?)),
@@ -171,8 +178,13 @@ impl Polled {
 }
 
 fn is_listening(port: u16) -> bool {
-    let addresses = [SocketAddr::from((Ipv4Addr::LOCALHOST, port)), SocketAddr::from((Ipv6Addr::LOCALHOST, port))];
-    let mut connections = addresses.iter().filter_map(|address| TcpStream::connect_timeout(address, SLOWEST_PROBE).ok());
+    let addresses = [
+        SocketAddr::from((Ipv4Addr::LOCALHOST, port)),
+        SocketAddr::from((Ipv6Addr::LOCALHOST, port)),
+    ];
+    let mut connections = addresses
+        .iter()
+        .filter_map(|address| TcpStream::connect_timeout(address, SLOWEST_PROBE).ok());
     // With no listener, a connection can be given the very port that it asks for, and reach itself.
     connections.any(|connection| connection.local_addr().is_ok_and(|own| own.port() != port))
 }

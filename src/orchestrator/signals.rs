@@ -28,7 +28,9 @@ impl Listener {
         }
         sys::adopt_orphans();
         sys::raise_open_file_limit();
-        let heeded = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP].into_iter().filter(|it| !sys::signal_is_ignored(*it));
+        let heeded = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP]
+            .into_iter()
+            .filter(|it| !sys::signal_is_ignored(*it));
         let listen = |number| {
             if number == SIGINT {
                 sys::watch_interrupt_origin().ok()?;
@@ -40,7 +42,9 @@ impl Listener {
 
     pub async fn next(&mut self) -> i32 {
         std::future::poll_fn(|context| {
-            let arrived = self.0.iter_mut().find_map(|(number, signal)| signal.poll_recv(context).is_ready().then_some(*number));
+            let arrived = self.0.iter_mut().find_map(|(number, signal)| {
+                signal.poll_recv(context).is_ready().then_some(*number)
+            });
             arrived.map_or(Poll::Pending, Poll::Ready)
         })
         .await
@@ -81,7 +85,8 @@ impl State {
 impl Core {
     pub(super) fn on_signal(&mut self, signal: i32) {
         let from_keyboard = signal == SIGINT && sys::interrupt_came_from_terminal();
-        let is_repeat = !from_keyboard && self.signals.received_at.is_some_and(|at| at.elapsed() < SAME_SIGNAL);
+        let is_repeat =
+            !from_keyboard && self.signals.received_at.is_some_and(|at| at.elapsed() < SAME_SIGNAL);
         if signal == SIGTSTP {
             self.steer_all(&Control::Pause);
             let running = self.commands.running().map(|(token, _)| token).collect();
@@ -91,7 +96,9 @@ impl Core {
                 self.signals.is_killing = true;
                 self.inputs.push_back(Input::Kill);
             }
-        } else if from_keyboard && self.commands.running().any(|(_, it)| it.interactive && it.in_foreground) {
+        } else if from_keyboard
+            && self.commands.running().any(|(_, it)| it.interactive && it.in_foreground)
+        {
             // A REPL or an editor has its own use for the key.
             self.signals.is_interrupt_lent = true;
         } else {
@@ -102,10 +109,15 @@ impl Core {
     fn interrupt(&mut self, signal: i32, from_terminal: bool) {
         (self.signals.received, self.signals.received_at) = (Some(signal), Some(Instant::now()));
         if from_terminal && self.commands.running().any(|(_, command)| !command.in_foreground) {
-            self.tell(Notice::Note { level: Level::Info, text: "stopping; press Ctrl-C again to kill", run: None });
+            self.tell(Notice::Note {
+                level: Level::Info,
+                text: "stopping; press Ctrl-C again to kill",
+                run: None,
+            });
         }
         self.shared.announce_stopping();
-        self.inputs.push_back(Input::Interrupt(Interruption { signal: Some(signal), from_terminal }));
+        self.inputs
+            .push_back(Input::Interrupt(Interruption { signal: Some(signal), from_terminal }));
     }
 
     /// If the command died of the Ctrl-C that was left to it, the key was meant for all.
@@ -125,7 +137,9 @@ impl Core {
     }
 
     pub(super) fn suspend_when_paused(&mut self) {
-        let is_ready = |(waiting, deadline): &mut (HashSet<u64>, Instant)| waiting.is_empty() || *deadline <= Instant::now();
+        let is_ready = |(waiting, deadline): &mut (HashSet<u64>, Instant)| {
+            waiting.is_empty() || *deadline <= Instant::now()
+        };
         if self.signals.pausing.take_if(is_ready).is_none() {
             return;
         }

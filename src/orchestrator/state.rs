@@ -193,7 +193,9 @@ impl Background {
 }
 
 /// Runs on a thread. No one waits for it once the future is dropped.
-pub(super) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Option<T> {
     tokio::task::spawn_blocking(work).await.ok()
 }
 
@@ -208,8 +210,14 @@ impl Core {
         self.setup.observers.iter_mut().for_each(|observer| observer.notice(notice));
     }
 
-    pub(super) fn tell_of<'a>(&'a mut self, id: RunId, notice: impl FnOnce(RunView<'a>) -> Notice<'a>) {
-        let Some((run, wave)) = self.runs.get(&id).and_then(|run| Some((run, self.waves.get(&run.wave)?))) else {
+    pub(super) fn tell_of<'a>(
+        &'a mut self,
+        id: RunId,
+        notice: impl FnOnce(RunView<'a>) -> Notice<'a>,
+    ) {
+        let Some((run, wave)) =
+            self.runs.get(&id).and_then(|run| Some((run, self.waves.get(&run.wave)?)))
+        else {
             return;
         };
         let notice = notice(run.view(id, wave));

@@ -28,7 +28,9 @@ fn cancellation(why: &Why, run: &RunData) -> String {
         Why::Event(event) => format!("cancelled by {event}"),
         Why::Superseded => "a newer run took its place".into(),
         Why::Asked => "stopped on request".into(),
-        Why::Interrupted(it) => it.signal.map_or("runner shut down".into(), |it| format!("runner got {}", signal_name(it))),
+        Why::Interrupted(it) => it
+            .signal
+            .map_or("runner shut down".into(), |it| format!("runner got {}", signal_name(it))),
         Why::Unwanted if run.task().is_service() => "no longer needed".into(),
         Why::Unwanted => "the task that waited for it has stopped".into(),
     }
@@ -39,22 +41,30 @@ fn failure(fault: &Fault, run: &RunData) -> (String, Option<Problem>) {
     let (reason, place, help) = match fault {
         Fault::Inherited(blame) => return (format!("{} failed", blame.label), None),
         Fault::Problem { problem, .. } => {
-            let mut drawn = Problem { message: format!("`{label}` failed: {}", problem.message), ..(**problem).clone() };
+            let mut drawn = Problem {
+                message: format!("`{label}` failed: {}", problem.message),
+                ..(**problem).clone()
+            };
             if drawn.labels.is_empty() {
                 drawn = drawn.at(task.name_span, "in this task");
             }
             return (problem.message.clone(), Some(drawn));
         }
         Fault::Exit { place, code } => (ending(*code, run), Some(*place), hint(*code)),
-        Fault::EarlyExit { place, code } => (format!("exited with code {code} before it was ready"), Some(*place), hint(*code)),
-        Fault::Stuck { place } => ("stayed silent for too long".into(), *place, Some("it went past its `stuck` setting")),
+        Fault::EarlyExit { place, code } => {
+            (format!("exited with code {code} before it was ready"), Some(*place), hint(*code))
+        }
+        Fault::Stuck { place } => {
+            ("stayed silent for too long".into(), *place, Some("it went past its `stuck` setting"))
+        }
         Fault::Timeout { limit, after, place } => (timeout(*limit, &human(*after)), *place, None),
     };
     let attempts = match run.record.attempts.len() {
         0 | 1 => String::new(),
         count => format!(" ({count} attempts)"),
     };
-    let mut problem = Problem::new(format!("`{label}` {reason}{attempts}")).maybe_help(help.map(String::from));
+    let mut problem =
+        Problem::new(format!("`{label}` {reason}{attempts}")).maybe_help(help.map(String::from));
     problem = match place.and_then(|place| task.script(place)) {
         Some(script) => problem.at(script.text.span, "this command"),
         None => problem.at(task.name_span, "this task"),
@@ -66,8 +76,14 @@ fn failure(fault: &Fault, run: &RunData) -> (String, Option<Problem>) {
 }
 
 fn ending(code: i32, run: &RunData) -> String {
-    let exit = run.extra.as_ref().and_then(|extra| extra.exit.as_ref()).filter(|exit| exit.status() == code);
-    let detail = exit.and_then(|exit| exit.detail.as_ref()).map_or(String::new(), |detail| format!(": {detail}"));
+    let exit = run
+        .extra
+        .as_ref()
+        .and_then(|extra| extra.exit.as_ref())
+        .filter(|exit| exit.status() == code);
+    let detail = exit
+        .and_then(|exit| exit.detail.as_ref())
+        .map_or(String::new(), |detail| format!(": {detail}"));
     match exit.map(|exit| exit.ending) {
         Some(Ending::Signal(signal)) => format!("was killed by {}{detail}", signal_name(signal)),
         Some(Ending::Error) => format!("failed{detail}"),

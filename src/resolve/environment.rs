@@ -29,10 +29,16 @@ impl Layers {
 }
 
 /// Outermost first, each with its scope and whether it is a file's.
-fn surroundings<'a>(project: &'a Project, task: Option<&'a Task>, scope: usize) -> Vec<(&'a Surroundings, usize, bool)> {
-    let files = project.scope_chain(scope).map(|scope| (&project.scopes[scope].setting, scope, true));
+fn surroundings<'a>(
+    project: &'a Project,
+    task: Option<&'a Task>,
+    scope: usize,
+) -> Vec<(&'a Surroundings, usize, bool)> {
+    let files =
+        project.scope_chain(scope).map(|scope| (&project.scopes[scope].setting, scope, true));
     let all = task.map(|task| (&task.setting, scope, false)).into_iter().chain(files);
-    let mut all: Vec<_> = all.filter(|(it, ..)| !it.env.is_empty() || !it.dotenv.is_empty()).collect();
+    let mut all: Vec<_> =
+        all.filter(|(it, ..)| !it.env.is_empty() || !it.dotenv.is_empty()).collect();
     all.reverse();
     all
 }
@@ -44,23 +50,35 @@ impl Resolver {
 
     pub fn inherited(&self, name: &str) -> Option<OsString> {
         match &self.caller.environment {
-            Some(all) => all.iter().rfind(|(key, _)| key == OsStr::new(name)).map(|(_, value)| value.clone()),
+            Some(all) => {
+                all.iter().rfind(|(key, _)| key == OsStr::new(name)).map(|(_, value)| value.clone())
+            }
             None => std::env::var_os(name),
         }
     }
 
     /// Reads the dotenv files that exist, so that a bad line stops a run before it starts.
-    pub fn check_dotenv_files(&self, task: Option<&Task>) -> Vec<Problem> {
+    pub fn check_dotenv_files<'a>(&'a self, tasks: impl Iterator<Item = &'a Task>) -> Vec<Problem> {
         let project = &self.project;
         let files = project.scopes.iter().map(|scope| (&scope.setting, &scope.dir));
-        let all = files.chain(task.map(|task| (&task.setting, &project.scopes[task.scope].dir)));
-        let named = all.flat_map(|(setting, dir)| setting.dotenv.iter().map(move |dotenv| (dotenv, dir)));
-        let paths = named.filter_map(|(dotenv, dir)| Some((dotenv, dir.join(dotenv.path.template.literal()?))));
+        let all = files.chain(tasks.map(|task| (&task.setting, &project.scopes[task.scope].dir)));
+        let named =
+            all.flat_map(|(setting, dir)| setting.dotenv.iter().map(move |dotenv| (dotenv, dir)));
+        let paths = named
+            .filter_map(|(dotenv, dir)| Some((dotenv, dir.join(dotenv.path.template.literal()?))));
         let present = paths.filter(|(_, path)| path.is_file());
-        present.filter_map(|(dotenv, path)| self.read_dotenv(dotenv, &path, &mut Environment::new()).err()).collect()
+        present
+            .filter_map(|(dotenv, path)| {
+                self.read_dotenv(dotenv, &path, &mut Environment::new()).err()
+            })
+            .collect()
     }
 
-    pub(super) fn environment_value(&mut self, frame: &mut Frame, layers: Layers) -> Resolved<Value> {
+    pub(super) fn environment_value(
+        &mut self,
+        frame: &mut Frame,
+        layers: Layers,
+    ) -> Resolved<Value> {
         let declared = self.layered(frame, layers)?;
         Ok(self.over_inherited(&declared))
     }
@@ -70,8 +88,15 @@ impl Resolver {
             Some(all) => all.to_vec(),
             None => std::env::vars_os().collect(),
         };
-        let inherited = inherited.into_iter().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        Value::Map(inherited.chain(declared.clone()).map(|(name, value)| (name, Value::Text(value))).collect())
+        let inherited = inherited
+            .into_iter()
+            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        Value::Map(
+            inherited
+                .chain(declared.clone())
+                .map(|(name, value)| (name, Value::Text(value)))
+                .collect(),
+        )
     }
 
     pub(super) fn layered(&mut self, frame: &mut Frame, layers: Layers) -> Resolved<Environment> {
@@ -83,13 +108,18 @@ impl Resolver {
         if let Some(known) = frame.environments.get(&layers) {
             return Ok(known.clone());
         }
-        let mut env = if layers == Layers::Dotenv { Environment::new() } else { self.layered(frame, Layers::Dotenv)? };
+        let mut env = if layers == Layers::Dotenv {
+            Environment::new()
+        } else {
+            self.layered(frame, Layers::Dotenv)?
+        };
         for (setting, scope, is_file) in surroundings {
             if layers == Layers::Dotenv {
                 self.add_dotenv_files(frame, setting, scope, &mut env)?;
                 continue;
             }
-            let sight = Sight { without_shell: layers == Layers::WithoutShell, without_dotenv: false };
+            let sight =
+                Sight { without_shell: layers == Layers::WithoutShell, without_dotenv: false };
             for (name, variable) in &setting.env {
                 match self.entry(frame, (sight, scope), variable, is_file, &env) {
                     Ok(value) => drop(env.insert(name.clone(), value)),
@@ -115,14 +145,35 @@ impl Resolver {
         let mut values = Vec::new();
         for text in variable.value.texts() {
             let mut known = Known::new();
-            if text.template.names().iter().any(|(name, _)| self.means_environment(frame, scope, name)) {
+            if text
+                .template
+                .names()
+                .iter()
+                .any(|(name, _)| self.means_environment(frame, scope, name))
+            {
                 known.insert("env".into(), self.over_inherited(so_far));
             }
-            values.push(self.apply_in(frame, (sight, scope), Layers::None, text, &mut known, Template::render)?.into());
+            values.push(
+                self.apply_in(
+                    frame,
+                    (sight, scope),
+                    Layers::None,
+                    text,
+                    &mut known,
+                    Template::render,
+                )?
+                .into(),
+            );
         }
         let mut value = assemble(&variable.value, values);
         if let Definition::Shell(text) = &variable.value {
-            value = self.shell_value(frame, sight, is_file.then_some(variable.scope), value.to_string(), text.span)?;
+            value = self.shell_value(
+                frame,
+                sight,
+                is_file.then_some(variable.scope),
+                value.to_string(),
+                text.span,
+            )?;
         }
         if variable.secret {
             self.secrets.add(&value);
@@ -130,29 +181,55 @@ impl Resolver {
         Ok(value.to_string())
     }
 
-    fn add_dotenv_files(&mut self, frame: &mut Frame, setting: &Surroundings, scope: usize, env: &mut Environment) -> Resolved<()> {
+    fn add_dotenv_files(
+        &mut self,
+        frame: &mut Frame,
+        setting: &Surroundings,
+        scope: usize,
+        env: &mut Environment,
+    ) -> Resolved<()> {
         let sight = Sight { without_dotenv: true, without_shell: false };
         for dotenv in &setting.dotenv {
-            let path = self.apply_in(frame, (sight, scope), Layers::None, &dotenv.path, &mut Known::new(), Template::render)?;
+            let path = self.apply_in(
+                frame,
+                (sight, scope),
+                Layers::None,
+                &dotenv.path,
+                &mut Known::new(),
+                Template::render,
+            )?;
             self.read_dotenv(dotenv, &self.project.scopes[scope].dir.join(path), env)?;
         }
         Ok(())
     }
 
     /// Each name gets the value that is in force, which is the real one where there is one.
-    fn read_dotenv(&self, dotenv: &Dotenv, path: &Path, env: &mut Environment) -> Result<(), Problem> {
+    fn read_dotenv(
+        &self,
+        dotenv: &Dotenv,
+        path: &Path,
+        env: &mut Environment,
+    ) -> Result<(), Problem> {
         let problem = |message| Problem::new(message).at(dotenv.path.span, "named here");
         let text = match read_text(path) {
             Ok(text) => text,
             // `.env` is also a usual name for a Python virtual environment.
-            Err(error) if !dotenv.required && (crate::files::is_absent(&error) || path.is_dir()) => return Ok(()),
-            Err(error) => return Err(problem(format!("cannot read {}: {error}", display_path(path)))),
+            Err(error)
+                if !dotenv.required && (crate::files::is_absent(&error) || path.is_dir()) =>
+            {
+                return Ok(());
+            }
+            Err(error) => {
+                return Err(problem(format!("cannot read {}: {error}", display_path(path))));
+            }
         };
         let real = |name: &str| self.inherited(name)?.into_string().ok();
         let entries = crate::text::dotenv::parse(&text, &real, env).map_err(|error| {
             // The line itself is not shown: it may hold a secret.
-            let line = text.bytes().take(error.range.start).filter(|byte| *byte == b'\n').count() + 1;
-            problem(format!("{}:{line}: {}", display_path(path), error.message)).maybe_help(error.help)
+            let line =
+                text.bytes().take(error.range.start).filter(|byte| *byte == b'\n').count() + 1;
+            problem(format!("{}:{line}: {}", display_path(path), error.message))
+                .maybe_help(error.help)
         })?;
         for (name, value) in entries {
             if let Ok(value) = self.inherited(&name).map_or(Ok(value), OsString::into_string) {

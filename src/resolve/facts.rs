@@ -17,7 +17,8 @@ impl Frame {
     fn before_steps(mut self) -> Self {
         if let Some(task) = self.task.clone() {
             self.unknown.extend(task.scripts().filter_map(|(_, script)| script.into.clone()));
-            self.unknown.extend((task.each.is_some() && self.item.is_none()).then(|| "item".to_owned()));
+            self.unknown
+                .extend((task.each.is_some() && self.item.is_none()).then(|| "item".to_owned()));
         }
         if !self.unknown.is_empty() {
             self.forget();
@@ -44,7 +45,12 @@ impl Facts {
 }
 
 impl Resolver {
-    pub fn inputs(&mut self, frame: &mut Frame, instance: &Instance, force: bool) -> Resolved<Inputs> {
+    pub fn inputs(
+        &mut self,
+        frame: &mut Frame,
+        instance: &Instance,
+        force: bool,
+    ) -> Resolved<Inputs> {
         let task = &instance.task;
         let mut key = instance.key().to_string();
         if instance.item.is_none() {
@@ -104,9 +110,16 @@ impl Resolver {
                     let mut unknown = Vec::new();
                     for argument @ (name, definition) in &call.arguments {
                         for text in definition.texts() {
-                            parts.push(format!("{}={}", name.value, self.text_fact(frame, text, facts)?));
+                            parts.push(format!(
+                                "{}={}",
+                                name.value,
+                                self.text_fact(frame, text, facts)?
+                            ));
                         }
-                        match self.bind(frame, &Reference { arguments: vec![argument.clone()], ..call.clone() }) {
+                        match self.bind(
+                            frame,
+                            &Reference { arguments: vec![argument.clone()], ..call.clone() },
+                        ) {
                             Err(Stall::Unknown) => unknown.push(name.value.clone()),
                             _ => known.arguments.push(argument.clone()),
                         }
@@ -143,16 +156,20 @@ impl Resolver {
             }
         }
         if let (Some(each), None) = (&task.each, &frame.item) {
-            let items = self.items(frame, each).or_else(|stall| unless_unknown(stall, Vec::new()))?;
+            let items =
+                self.items(frame, each).or_else(|stall| unless_unknown(stall, Vec::new()))?;
             facts.add(FactKind::Setting, "each", Value::List(items).to_json().to_string());
         }
         let declared = match self.environment(frame) {
             // Some entry waits for a step's output, so the entries count as they are written.
             Err(Stall::Unknown) => {
                 let project = self.project.clone();
-                let files = project.scope_chain(task.scope).map(|scope| &project.scopes[scope].setting);
+                let files =
+                    project.scope_chain(task.scope).map(|scope| &project.scopes[scope].setting);
                 let mut written = self.layered(frame, super::environment::Layers::Dotenv)?;
-                for (name, variable) in files.chain([&task.setting]).flat_map(|setting| &setting.env) {
+                for (name, variable) in
+                    files.chain([&task.setting]).flat_map(|setting| &setting.env)
+                {
                     let entry = written.entry(name.clone()).or_default();
                     entry.push_str(variable.span.text(&project.files));
                     for text in variable.value.texts() {
@@ -163,7 +180,9 @@ impl Resolver {
             }
             declared => declared?,
         };
-        declared.into_iter().for_each(|(name, value)| facts.add(FactKind::Environment, &name, value));
+        declared
+            .into_iter()
+            .for_each(|(name, value)| facts.add(FactKind::Environment, &name, value));
         for name in &task.files.env_inputs {
             if let Some(value) = self.inherited(name) {
                 facts.add(FactKind::Environment, name, format!("{value:?}"));
@@ -172,7 +191,12 @@ impl Resolver {
         Ok(())
     }
 
-    fn script_fact(&mut self, frame: &mut Frame, script: &Script, facts: &mut Facts) -> Resolved<String> {
+    fn script_fact(
+        &mut self,
+        frame: &mut Frame,
+        script: &Script,
+        facts: &mut Facts,
+    ) -> Resolved<String> {
         let mut value = self.text_fact(frame, &script.text, facts)?;
         value.extend(script.into.iter().map(|name| format!(" (into {name})")));
         value.extend(script.falls_through_on.iter().map(|pattern| format!(" (on {pattern})")));
@@ -191,10 +215,17 @@ impl Resolver {
             }
             rendered => rendered?,
         };
-        let reads_environment = known.keys().any(|name| self.means_environment(frame, frame.scope, name));
-        for (name, value) in known.into_iter().filter(|(name, _)| name != "env" || !reads_environment) {
+        let reads_environment =
+            known.keys().any(|name| self.means_environment(frame, frame.scope, name));
+        for (name, value) in
+            known.into_iter().filter(|(name, _)| name != "env" || !reads_environment)
+        {
             let is_argument = frame.task.as_ref().is_some_and(|task| task.arg(&name).is_some());
-            facts.add(if is_argument { FactKind::Argument } else { FactKind::Variable }, &name, value.to_string());
+            facts.add(
+                if is_argument { FactKind::Argument } else { FactKind::Variable },
+                &name,
+                value.to_string(),
+            );
         }
         Ok(rendered)
     }
@@ -207,16 +238,35 @@ impl Resolver {
             for (name, _) in text.template.names() {
                 match self.value(frame, name) {
                     Ok(Value::Map(all)) if self.means_environment(frame, frame.scope, name) => {
-                        let named = all.into_iter().filter(|(name, _)| text.source().contains(name));
-                        named.for_each(|(name, value)| facts.add(FactKind::Environment, &format!("env.{name}"), value.to_string()));
+                        let named =
+                            all.into_iter().filter(|(name, _)| text.source().contains(name));
+                        named.for_each(|(name, value)| {
+                            facts.add(
+                                FactKind::Environment,
+                                &format!("env.{name}"),
+                                value.to_string(),
+                            )
+                        });
                     }
                     Ok(value) => facts.add(FactKind::Variable, name, value.to_string()),
                     Err(Stall::Unknown) if seen.insert(name) => {
                         let own = task.as_ref().and_then(|task| task.setting.vars.get(name));
-                        let Some(variable) = own.or_else(|| Some(project.variable(frame.scope, name)?.1)) else { continue };
-                        facts.add(FactKind::Variable, name, variable.span.text(&project.files).to_owned());
+                        let Some(variable) =
+                            own.or_else(|| Some(project.variable(frame.scope, name)?.1))
+                        else {
+                            continue;
+                        };
+                        facts.add(
+                            FactKind::Variable,
+                            name,
+                            variable.span.text(&project.files).to_owned(),
+                        );
                         for text in variable.value.texts() {
-                            facts.add(FactKind::Variable, &format!("{name} = {}", text.source()), String::new());
+                            facts.add(
+                                FactKind::Variable,
+                                &format!("{name} = {}", text.source()),
+                                String::new(),
+                            );
                             stack.push(text);
                         }
                     }

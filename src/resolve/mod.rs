@@ -27,9 +27,22 @@ pub(crate) type Resolved<T> = Result<T, Stall>;
 #[derive(Debug)]
 pub(crate) enum Stall {
     Shell(ShellCall, Span),
+    /// The task file or the command line is wrong.
     Problem(Problem),
+    /// An `sh=` command failed.
+    Failed(Problem),
     /// A frame that only looks ahead has reached a value that no one knows yet.
     Unknown,
+}
+
+impl Stall {
+    /// For a caller that can go no further.
+    pub fn into_problem(self) -> Problem {
+        match self {
+            Self::Problem(problem) | Self::Failed(problem) => problem,
+            Self::Shell(..) | Self::Unknown => Problem::new("a value is not known before the run"),
+        }
+    }
 }
 
 impl From<Problem> for Stall {
@@ -181,10 +194,15 @@ impl Resolver {
             text.template.render(&known).ok()
         });
         let mut shown = masked.flatten().unwrap_or_else(|| script.clone());
-        if let Some(words) = frame.arguments.get(TRAILING_WORDS).filter(|_| task.last_run() == Some(place)) {
+        if let Some(words) =
+            frame.arguments.get(TRAILING_WORDS).filter(|_| task.last_run() == Some(place))
+        {
             for command in [&mut script, &mut shown] {
                 command.truncate(command.trim_end().len());
-                words.words().iter().for_each(|word| command.extend([" ", &crate::text::quote(word)]));
+                words
+                    .words()
+                    .iter()
+                    .for_each(|word| command.extend([" ", &crate::text::quote(word)]));
             }
         }
         Ok(Rendered { script, shown: self.secrets.mask(&shown).into_owned() })
@@ -192,7 +210,9 @@ impl Resolver {
 
     pub fn shell(&self, frame: &Frame) -> Vec<String> {
         let own = frame.task.as_ref().and_then(|task| task.setting.shell.as_ref());
-        own.or(self.project.scopes[frame.scope].setting.shell.as_ref()).cloned().unwrap_or_else(default_shell)
+        own.or(self.project.scopes[frame.scope].setting.shell.as_ref())
+            .cloned()
+            .unwrap_or_else(default_shell)
     }
 
     /// The arguments that a `needs` or a `call` gives.
@@ -223,7 +243,12 @@ impl Resolver {
     }
 
     pub fn is_secret(&self, task: &Task, name: &str) -> bool {
-        let variable = task.setting.vars.get(name).or_else(|| Some(self.project.variable(task.scope, name)?.1));
-        task.arg(name).is_some_and(|arg| arg.secret) || variable.is_some_and(|variable| variable.secret)
+        let variable = task
+            .setting
+            .vars
+            .get(name)
+            .or_else(|| Some(self.project.variable(task.scope, name)?.1));
+        task.arg(name).is_some_and(|arg| arg.secret)
+            || variable.is_some_and(|variable| variable.secret)
     }
 }

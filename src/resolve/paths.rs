@@ -22,16 +22,31 @@ impl Resolver {
         self.folder(frame, Sight::default(), Layers::All)
     }
 
-    pub(super) fn folder(&mut self, frame: &mut Frame, sight: Sight, env: Layers) -> Resolved<PathBuf> {
+    pub(super) fn folder(
+        &mut self,
+        frame: &mut Frame,
+        sight: Sight,
+        env: Layers,
+    ) -> Resolved<PathBuf> {
         let task = frame.task.clone();
-        let Some(text) = task.as_ref().and_then(|task| task.cwd.as_ref()) else { return Ok(self.dir(frame)) };
-        let path = self.apply_in(frame, (sight, frame.scope), env, text, &mut Known::new(), Template::render)?;
+        let Some(text) = task.as_ref().and_then(|task| task.cwd.as_ref()) else {
+            return Ok(self.dir(frame));
+        };
+        let path = self.apply_in(
+            frame,
+            (sight, frame.scope),
+            env,
+            text,
+            &mut Known::new(),
+            Template::render,
+        )?;
         Ok(self.dir(frame).join(path))
     }
 
     /// A variable may hold a glob, but a file that `each` has found stands for itself alone.
     pub fn patterns(&mut self, frame: &mut Frame, texts: &[Text]) -> Resolved<Vec<String>> {
-        let is_file = frame.task.as_ref().is_some_and(|task| matches!(task.each, Some(Each::Files(_))));
+        let is_file =
+            frame.task.as_ref().is_some_and(|task| matches!(task.each, Some(Each::Files(_))));
         let mut patterns = match &frame.item {
             Some(Value::Text(path)) if is_file && files::escape(path) != *path => {
                 let mut escaped = frame.clone();
@@ -60,14 +75,22 @@ impl Resolver {
             }
             Each::Files(texts) => {
                 let mut problem = Problem::new("");
-                problem.labels.extend(texts.first().map(|text| (text.span, "listed here".to_owned())));
+                problem
+                    .labels
+                    .extend(texts.first().map(|text| (text.span, "listed here".to_owned())));
                 let problem = |message| Problem { message, ..problem.clone() };
                 let patterns = self.patterns(frame, texts)?;
                 let found = files::expand(&self.dir(frame), &patterns, Ignored::Skip);
                 for path in found.map_err(|error| problem(error.to_string()))? {
-                    let name = path.to_str().ok_or_else(|| problem(format!("the name of {path:?} is not UTF-8")))?;
+                    let name = path
+                        .to_str()
+                        .ok_or_else(|| problem(format!("the name of {path:?} is not UTF-8")))?;
                     // So that no command takes it for an option.
-                    items.push(if name.starts_with('-') { format!("./{name}").into() } else { name.into() });
+                    items.push(if name.starts_with('-') {
+                        format!("./{name}").into()
+                    } else {
+                        name.into()
+                    });
                 }
             }
         }
@@ -110,7 +133,9 @@ impl Resolver {
             let mut frame = Frame::ahead(&needed);
             for pulled in needed.task.pulls() {
                 match self.bind(&mut frame, pulled) {
-                    Ok(arguments) => stack.push(Instance::new(project.task(pulled.task).clone(), arguments)),
+                    Ok(arguments) => {
+                        stack.push(Instance::new(project.task(pulled.task).clone(), arguments))
+                    }
                     Err(Stall::Unknown) => {}
                     Err(stall) => return Err(stall),
                 }
@@ -134,10 +159,16 @@ impl Resolver {
                 Err(_) => {
                     let patterns = task.files.outputs.iter().filter_map(|text| {
                         let names = text.template.names().iter();
-                        text.template.render(&names.map(|(name, _)| (name.clone(), any())).collect()).ok()
+                        text.template
+                            .render(&names.map(|(name, _)| (name.clone(), any())).collect())
+                            .ok()
                     });
                     let patterns = patterns.filter(|pattern| !pattern.starts_with('/')).collect();
-                    found.push(Paths { task: task.name.clone(), dir: project.scopes[task.scope].dir.clone(), patterns });
+                    found.push(Paths {
+                        task: task.name.clone(),
+                        dir: project.scopes[task.scope].dir.clone(),
+                        patterns,
+                    });
                 }
             }
         }

@@ -23,7 +23,9 @@ impl Secrets {
         for word in value.words() {
             // A terminal and a prefix both come between the lines.
             let lines = word.lines().map(str::trim).filter(|line| line.len() >= SHORTEST_LINE);
-            for text in [word.as_str()].into_iter().chain(lines).filter(|text| !text.trim().is_empty()) {
+            for text in
+                [word.as_str()].into_iter().chain(lines).filter(|text| !text.trim().is_empty())
+            {
                 if !self.texts.iter().any(|known| known == text) {
                     self.texts.push(text.to_owned());
                 }
@@ -36,10 +38,12 @@ impl Secrets {
         if !self.texts.iter().any(|secret| text.contains(secret)) {
             return text.into();
         }
-        String::from_utf8_lossy(&StreamMask::default().mask(self, text.as_bytes(), true)).into_owned().into()
+        String::from_utf8_lossy(&StreamMask::default().mask(self, text.as_bytes(), true))
+            .into_owned()
+            .into()
     }
 
-    pub(super) fn mask_value(&self, value: &mut Value) {
+    pub fn mask_value(&self, value: &mut Value) {
         match value {
             Value::Text(text) => *text = self.mask(text).into_owned(),
             Value::List(items) => items.iter_mut().for_each(|item| self.mask_value(item)),
@@ -63,8 +67,14 @@ impl StreamMask {
         let mut masked = Vec::with_capacity(all.len());
         let mut rest = &all[..];
         while let Some((&first, after)) = rest.split_first() {
-            let mut candidates = secrets.texts.iter().map(String::as_bytes).filter(|secret| secret.first() == Some(&first));
-            match candidates.find(|secret| rest.starts_with(secret) || (!is_last && secret.starts_with(rest))) {
+            let mut candidates = secrets
+                .texts
+                .iter()
+                .map(String::as_bytes)
+                .filter(|secret| secret.first() == Some(&first));
+            match candidates
+                .find(|secret| rest.starts_with(secret) || (!is_last && secret.starts_with(rest)))
+            {
                 Some(secret) if secret.len() > rest.len() => break,
                 Some(secret) => {
                     masked.extend_from_slice(MASK.as_bytes());

@@ -83,7 +83,9 @@ impl Resolver {
         loop {
             let name = match how(&text.template, known) {
                 Ok(result) => return Ok(result),
-                Err(RenderError::Failed(error)) => return Err(text.problem(&self.project.files, error).into()),
+                Err(RenderError::Failed(error)) => {
+                    return Err(text.problem(&self.project.files, error).into());
+                }
                 Err(RenderError::Missing(name)) => name,
             };
             let value = match self.means_environment(frame, scope, &name) {
@@ -103,7 +105,13 @@ impl Resolver {
     }
 
     /// Uses a stack of its own, because variables can name each other thousands deep.
-    pub(super) fn variable(&mut self, frame: &mut Frame, sight: Sight, scope: usize, name: &str) -> Resolved<Value> {
+    pub(super) fn variable(
+        &mut self,
+        frame: &mut Frame,
+        sight: Sight,
+        scope: usize,
+        name: &str,
+    ) -> Resolved<Value> {
         let (project, task) = (self.project.clone(), frame.task.clone());
         let mut stack: Vec<Pending<'_>> = Vec::new();
         let mut wanted = (scope, name.to_owned());
@@ -116,14 +124,18 @@ impl Resolver {
                 }
             };
             wanted = loop {
-                let Some(top) = stack.last_mut() else { return done.map(|(_, value)| value).ok_or(Stall::Unknown) };
+                let Some(top) = stack.last_mut() else {
+                    return done.map(|(_, value)| value).ok_or(Stall::Unknown);
+                };
                 top.known.extend(done.take());
                 if let Some(missing) = evaluate(top, &project)? {
                     break (top.declared.scope, missing);
                 }
                 if let Some(Pending { declared, values, .. }) = stack.pop() {
                     let value = self.settle(frame, sight, &declared, values)?;
-                    frame.values.insert((sight, declared.scope, declared.name.clone()), value.clone());
+                    frame
+                        .values
+                        .insert((sight, declared.scope, declared.name.clone()), value.clone());
                     done = Some((declared.name, value));
                 }
             };
@@ -145,20 +157,27 @@ impl Resolver {
             return Ok(Found::Value(captured.as_str().into()));
         }
         let arg = task.and_then(|task| task.args.iter().find(|arg| arg.variable == *name));
-        let own = task.and_then(|task| task.setting.vars.get(name)).map(|own| (frame.scope, own, None));
-        let variable = own.or_else(|| project.variable(*scope, name).map(|(holder, it)| (holder, it, Some(it.scope))));
-        let secret = arg.is_some_and(|arg| arg.secret) || variable.is_some_and(|(_, it, _)| it.secret);
+        let own =
+            task.and_then(|task| task.setting.vars.get(name)).map(|own| (frame.scope, own, None));
+        let variable = own.or_else(|| {
+            project.variable(*scope, name).map(|(holder, it)| (holder, it, Some(it.scope)))
+        });
+        let secret =
+            arg.is_some_and(|arg| arg.secret) || variable.is_some_and(|(_, it, _)| it.secret);
         let overridden = self.caller.overrides.get(name).map(|text| Value::from(text.as_str()));
         let given = match (frame.arguments.get(name).cloned(), overridden, arg, variable) {
             (Some(given), _, Some(_), _) => Some(given),
             (None, Some(given), Some(arg), _) => Some(as_argument(given, arg)?),
-            (Some(given), _, None, Some((_, it, _))) | (None, Some(given), None, Some((_, it, _))) => {
-                Some(as_variable(given, name, it)?)
-            }
+            (Some(given), _, None, Some((_, it, _)))
+            | (None, Some(given), None, Some((_, it, _))) => Some(as_variable(given, name, it)?),
             (None, None, Some(arg), _) if arg.default.is_none() => Some(match arg.kind {
                 ArgKind::Flag => Value::Bool(false),
                 ArgKind::Rest => Value::List(Vec::new()),
-                ArgKind::Single => return Err(Stall::Unknown),
+                ArgKind::Single => {
+                    return Err(Problem::new(format!("the argument `{name}` is not given"))
+                        .at(arg.span, "has no default")
+                        .into());
+                }
             }),
             _ => None,
         };
@@ -175,11 +194,24 @@ impl Resolver {
         };
         Ok(match frame.values.get(&(sight, scope, name.clone())) {
             Some(value) => Found::Value(value.clone()),
-            None => Found::Declared(Declared { name: name.clone(), definition, scope, file, arg, secret }),
+            None => Found::Declared(Declared {
+                name: name.clone(),
+                definition,
+                scope,
+                file,
+                arg,
+                secret,
+            }),
         })
     }
 
-    fn settle(&mut self, frame: &mut Frame, sight: Sight, declared: &Declared<'_>, values: Vec<Value>) -> Resolved<Value> {
+    fn settle(
+        &mut self,
+        frame: &mut Frame,
+        sight: Sight,
+        declared: &Declared<'_>,
+        values: Vec<Value>,
+    ) -> Resolved<Value> {
         let mut value = assemble(declared.definition, values);
         if let Definition::Shell(text) = declared.definition {
             value = self.shell_value(frame, sight, declared.file, value.to_string(), text.span)?;
@@ -210,10 +242,12 @@ impl Resolver {
         let layers = if sight.without_dotenv { Layers::None } else { Layers::WithoutShell };
         let env = self.layered(frame, layers)?;
         let folder = self.folder(frame, Sight { without_shell: true, ..sight }, layers).ok();
-        let cwd = folder.filter(|cwd| cwd.is_dir()).unwrap_or_else(|| self.project.scopes[frame.scope].dir.clone());
+        let cwd = folder
+            .filter(|cwd| cwd.is_dir())
+            .unwrap_or_else(|| self.project.scopes[frame.scope].dir.clone());
         let call = ShellCall { script, shell: self.shell(frame), cwd, env };
         match self.shell_values.get(&call) {
-            Some(output) => Ok(Value::Text(output.clone()?)),
+            Some(output) => output.clone().map(Value::Text).map_err(Stall::Failed),
             None => Err(Stall::Shell(call, span)),
         }
     }
@@ -221,7 +255,9 @@ impl Resolver {
     fn built_in(&mut self, frame: &mut Frame, sight: Sight, name: &str) -> Resolved<Value> {
         let path = |path: &std::path::Path| match path.to_str() {
             Some(text) => Ok(Value::from(text)),
-            None => Err(Problem::new(format!("`{name}` is {}, which is not UTF-8", path.display()))),
+            None => {
+                Err(Problem::new(format!("`{name}` is {}, which is not UTF-8", path.display())))
+            }
         };
         Ok(match name {
             "env" => self.environment_value(frame, Layers::seen_by_variables(sight))?,
@@ -248,13 +284,22 @@ impl Resolver {
 
     /// The files that triggered the run, or else all that started the wave, as its file names them.
     fn changed(&self, frame: &Frame) -> Value {
-        let mut paths: Vec<&str> = frame.events.iter().filter_map(|it| events::subject(it, events::FILE_CHANGED)).collect();
+        let mut paths: Vec<&str> = frame
+            .events
+            .iter()
+            .filter_map(|it| events::subject(it, events::FILE_CHANGED))
+            .collect();
         if paths.is_empty() {
             paths.extend(self.caller.changed.iter().map(String::as_str));
         }
         let dir = &self.project.scopes[frame.scope].dir;
-        let paths = paths.into_iter().map(|path| crate::files::normalise(&self.project.root.join(path)));
-        Value::List(paths.map(|path| crate::files::relative_to(&path, dir).to_string_lossy().as_ref().into()).collect())
+        let paths =
+            paths.into_iter().map(|path| crate::files::normalise(&self.project.root.join(path)));
+        Value::List(
+            paths
+                .map(|path| crate::files::relative_to(&path, dir).to_string_lossy().as_ref().into())
+                .collect(),
+        )
     }
 }
 
@@ -272,7 +317,8 @@ fn evaluate(pending: &mut Pending<'_>, project: &Project) -> Result<Option<Strin
             Err(RenderError::Failed(error)) => return Err(text.problem(&project.files, error)),
         }
         if pending.values.iter().map(Value::size).sum::<usize>() > crate::template::MAX_BYTES {
-            return Err(Problem::new("this list expands past the limit of 16 MiB").at(text.span, "too much"));
+            return Err(Problem::new("this list expands past the limit of 16 MiB")
+                .at(text.span, "too much"));
         }
     }
     Ok(None)
@@ -290,12 +336,15 @@ fn as_argument(value: Value, arg: &Arg) -> Result<Value, Problem> {
 fn as_variable(value: Value, name: &str, variable: &Variable) -> Result<Value, Problem> {
     let Value::Text(text) = &value else { return Ok(value) };
     match &variable.value {
-        Definition::List(_) | Definition::Constant(Value::List(_)) => split(text, name, variable.span),
+        Definition::List(_) | Definition::Constant(Value::List(_)) => {
+            split(text, name, variable.span)
+        }
         Definition::Constant(Value::Int(_)) => Ok(text.parse().map_or(value, Value::Int)),
         Definition::Constant(Value::Bool(_)) => match text.as_str() {
             "true" | "#true" | "1" | "yes" => Ok(Value::Bool(true)),
             "false" | "#false" | "0" | "no" | "" => Ok(Value::Bool(false)),
-            _ => Err(Problem::new(format!("`{name}` is true or false")).at(variable.span, "declared here")),
+            _ => Err(Problem::new(format!("`{name}` is true or false"))
+                .at(variable.span, "declared here")),
         },
         _ => Ok(value),
     }

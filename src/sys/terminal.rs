@@ -48,6 +48,11 @@ impl TerminalGuard {
         self.apply(&self.saved);
     }
 
+    /// Gives up the guard, and leaves the modes as they are now.
+    pub fn leave(self) {
+        std::mem::forget(self);
+    }
+
     /// Has keys arrive one by one and unechoed. Ctrl-C and Ctrl-Z still send their signals.
     pub fn read_keys(&self) {
         let mut modes = self.saved.clone();

@@ -52,4 +52,3 @@ impl Instance {
         self.task.each.is_some() && self.item.is_none()
     }
 }
-

@@ -30,7 +30,7 @@ use scan::{Kind, Part};
 pub(crate) use shell::check_shell_append;
 pub(crate) use value::Value;
 
-const MAX_BYTES: usize = 16 << 20;
+pub(crate) const MAX_BYTES: usize = 16 << 20;
 const MAX_NESTING: usize = 64;
 
 /// Checked text with `<< expressions >>` and `<% tags %>`.

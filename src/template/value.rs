@@ -61,7 +61,7 @@ impl Value {
     }
 
     /// Roughly the bytes it takes, for the limit on expansion.
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         match self {
             Self::None | Self::Bool(_) | Self::Int(_) => 1,
             Self::Float(text) | Self::Text(text) => text.len(),

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 /// For all values of one file together, so that doubling line by line ends early.
@@ -22,16 +22,25 @@ pub(crate) struct DotenvError {
 
 /// The file's entries, each name once with its last value.
 ///
-/// `$NAME` is looked up through `outer` first, then among earlier entries; unset, it is empty.
+/// `$NAME` is looked up through `outer` first, then among earlier entries, then in
+/// `earlier_files`; unset, it is empty.
 pub(crate) fn parse(
     text: &str,
     outer: &dyn Fn(&str) -> Option<String>,
+    earlier_files: &BTreeMap<String, String>,
 ) -> Result<Vec<(String, String)>, DotenvError> {
     if let Some(at) = text.find('\0') {
         return Err(error(at..at + 1, "a NUL byte cannot be part of the environment", "remove it"));
     }
-    let mut parser =
-        Parser { text, at: 0, outer, entries: Vec::new(), places: HashMap::new(), expanded: 0 };
+    let mut parser = Parser {
+        text,
+        at: 0,
+        outer,
+        earlier_files,
+        entries: Vec::new(),
+        places: HashMap::new(),
+        expanded: 0,
+    };
     loop {
         parser.take_while(char::is_whitespace);
         match parser.peek() {
@@ -58,6 +67,7 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     outer: &'a dyn Fn(&str) -> Option<String>,
+    earlier_files: &'a BTreeMap<String, String>,
     entries: Vec<(String, String)>,
     /// Each name's index in `entries`.
     places: HashMap<&'a str, usize>,
@@ -232,6 +242,8 @@ impl<'a> Parser<'a> {
     }
 
     fn lookup(&self, name: &str) -> Option<String> {
-        (self.outer)(name).or_else(|| Some(self.entries.get(*self.places.get(name)?)?.1.clone()))
+        (self.outer)(name)
+            .or_else(|| Some(self.entries.get(*self.places.get(name)?)?.1.clone()))
+            .or_else(|| self.earlier_files.get(name).cloned())
     }
 }

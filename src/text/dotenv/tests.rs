@@ -1,7 +1,8 @@
 use super::*;
 
 fn read(text: &str) -> Result<Vec<String>, DotenvError> {
-    let entries = parse(text, &|name| (name == "OUTER").then(|| "real".to_owned()))?;
+    let entries =
+        parse(text, &|name| (name == "OUTER").then(|| "real".to_owned()), &Default::default())?;
     Ok(entries.into_iter().map(|(name, value)| format!("{name}={value}")).collect())
 }
 

@@ -15,6 +15,7 @@ use crate::ui::summary::{Failure, LAST_LINES, Tally, sign, verdict};
 impl State {
     pub(super) fn show(&mut self, notice: Notice, screen: &mut Screen) {
         match notice {
+            Notice::Goal { .. } | Notice::Judged { .. } => {}
             Notice::WaveStarted { wave } => drop(self.waves.insert(wave, Tally::new())),
             Notice::Planned { run } => self.planned(run),
             Notice::State { run, .. } => self.changed(run),

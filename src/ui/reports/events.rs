@@ -54,6 +54,7 @@ impl EventLog {
 impl Observer for EventLog {
     fn notice(&mut self, notice: Notice<'_>) {
         match notice {
+            Notice::Goal { .. } | Notice::Judged { .. } => {}
             Notice::WaveStarted { wave } => {
                 self.write("wave-started", None, json!({ "wave": wave.0 }));
             }
