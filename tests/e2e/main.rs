@@ -2,6 +2,7 @@
 
 pub mod support;
 
+mod arguments;
 mod command_line;
 mod inspect;
 mod setup;

@@ -1,8 +1,10 @@
 //! The options under "Set up".
 
+mod choose;
 mod completion;
 mod format;
 mod generated;
+mod import;
 
 use crate::support::Project;
 

@@ -2,6 +2,7 @@
 
 mod compiled;
 mod diagnostics;
+mod environment;
 mod examples;
 mod files;
 mod limits;
