@@ -118,6 +118,13 @@ fn a_task_s_own_variable_wins_over_its_caller_s_as_under_task() {
 }
 
 #[test]
+fn a_folder_that_task_would_make_is_a_warning() {
+    let text = "version: '3'\ntasks:\n  a: { dir: new, cmd: pwd }\n  b: { dir: ., cmd: pwd }\n";
+    let warning = "task `a`: Task would make the folder `new`; now it has to exist";
+    assert_eq!(from_text("Taskfile.yml", text).warnings, [warning]);
+}
+
+#[test]
 fn a_broken_file_is_refused_by_name() {
     let broken = [
         ("package.json", "{"),

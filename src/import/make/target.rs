@@ -125,7 +125,7 @@ impl Targets<'_> {
             } else {
                 format!("{inherited} {}", own.value)
             };
-            let defined = makefile.define(name, &text, false, Some(rule), &mut self.used);
+            let defined = makefile.define(name, &text, None, Some(rule), &mut self.used);
             task.scope
                 .vars
                 .extend(defined.unwrap_or_else(|reason| vec![Variable::lost(name, &reason)]));

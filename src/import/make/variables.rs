@@ -31,13 +31,21 @@ impl Makefile<'_> {
         };
         let written = self.written(name);
         let recovered = self.as_written(assignment);
-        let from_outside =
-            assignment.place.is_none() || matches!(written, [only] if only.operator == "?=");
+        // make starts from the environment's value unless the first assignment replaces it.
+        let yields = |first: &Written| first.operator == "?=" || first.operator == "+=";
+        let additions = written.iter().skip_while(|written| written.operator == "?=");
+        let from_outside = assignment.place.is_none()
+            || written.first().is_some_and(yields)
+                && additions.clone().all(|addition| addition.operator == "+=");
+        let added = additions.map(|addition| addition.value.as_str()).collect::<Vec<_>>().join(" ");
         let mut notes = Vec::new();
         if written.iter().any(|written| written.conditional) {
             notes.push("depends on a condition that was decided at import".to_owned());
         }
-        let mut translate = |text: &str| self.define(name, text, from_outside, None, used);
+        let mut translate = |text: &str| {
+            let fallback = text.strip_suffix(&added).filter(|_| from_outside);
+            self.define(name, text, fallback.map(str::trim_end), None, used)
+        };
         let mut group =
             recovered.as_deref().map(&mut translate).and_then(Result::ok).unwrap_or_else(|| {
                 if is_expanded(assignment, written) {
@@ -52,21 +60,28 @@ impl Makefile<'_> {
         group
     }
 
-    /// The variable `name`, after those that stand for its `$(shell)` calls.
+    /// The variable `name`, after those that stand for its `$(shell)` calls. `fallback` is the
+    /// start of `text` that a value in the environment replaces.
     pub(super) fn define(
         &self,
         name: &str,
         text: &str,
-        from_outside: bool,
+        fallback: Option<&str>,
         rule: Option<&Rule>,
         used: &mut BTreeSet<String>,
     ) -> Result<Vec<Variable>, String> {
         let mut expander = Expander::new(self, rule);
         expander.defining = Some(name);
-        let mut text = expander.expand(text)?;
-        if from_outside {
-            text = Phrase::environment(name, Some(&text));
-        }
+        let text = match fallback {
+            None => expander.expand(text)?,
+            Some(fallback) => {
+                let start = Phrase::environment(name, Some(&expander.expand(fallback)?));
+                match text[fallback.len()..].trim_start() {
+                    "" => start,
+                    added => Phrase::join([start, expander.expand(added)?], " ").filtered("trim"),
+                }
+            }
+        };
         used.append(&mut expander.used);
         let mut group = expander.commands;
         let whole = group.pop_if(|last| Phrase::variable(&last.name) == text);

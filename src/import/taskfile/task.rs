@@ -56,6 +56,10 @@ impl Reader<'_> {
         {
             task.aliases.push(namespace.to_owned());
         }
+        let folder = task.cwd.as_ref().and_then(Phrase::literal);
+        if let Some(missing) = folder.filter(|folder| !self.root.join(folder).exists()) {
+            task.notes.push(format!("Task would make the folder `{missing}`; now it has to exist"));
+        }
         if name.contains('*') {
             task.notes.push("a `*` in a task's name no longer matches other names".into());
         }
