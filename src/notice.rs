@@ -76,6 +76,7 @@ pub(crate) enum Notice<'a> {
         run: RunView<'a>,
         text: &'a str,
         alone: bool,
+        interactive: bool,
     },
     CommandEnded {
         run: RunView<'a>,

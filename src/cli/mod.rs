@@ -16,6 +16,7 @@ mod run;
 mod screen;
 mod setup;
 mod usage;
+mod watch;
 mod words;
 
 use std::process::ExitCode;
@@ -49,7 +50,7 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Logs(task) => history::logs(request.load()?, &task),
         Action::Status => history::status(request.load()?),
 
-        Action::Watch => not_built(request.load()?),
+        Action::Watch => watch::watch(request.load()?),
 
         Action::Start => not_built(request.load()?),
         Action::Stop(_names) => not_built(request.load()?),

@@ -69,8 +69,9 @@ impl Engine {
         let wave = &self.waves[&event.wave];
         let handler = event.from_handler || !event.is_success();
         // `--no-triggers` leaves the event that was itself asked for.
-        let is_asked_for =
-            run.is_none() && wave.request.events.iter().any(|own| **own == *event.name);
+        let is_asked_for = run.is_none()
+            && wave.request.affected.is_none()
+            && wave.request.events.iter().any(|own| **own == *event.name);
         if listeners.is_empty() || (wave.muted && !is_asked_for) || (wave.halted && !handler) {
             return;
         }

@@ -57,6 +57,11 @@ impl Globs {
         Ok(Self { dir, includes, excludes })
     }
 
+    /// Matches just this file, which need not exist yet, or all in this folder.
+    pub fn of_path(path: &Path) -> Result<Self, FilesError> {
+        Self::new(path, &[".".into()])
+    }
+
     /// The folder that the patterns are relative to, absolute and without `..`.
     pub fn dir(&self) -> &Path {
         &self.dir

@@ -10,6 +10,7 @@ use super::ledger::Ledger;
 use super::reason::{Reason, compare};
 use super::scan::{Effort, Scanner, Subject, list_outputs, lock, made_outputs};
 use super::{Captured, FreshError, Inputs, Paths, Verdict};
+use crate::files::resolve;
 use crate::store::{StateDir, StoreError};
 
 /// One project's fingerprints and cache. Threads and processes may use them at once.
@@ -105,7 +106,11 @@ impl Freshness {
         let made = made_outputs(&subject.outputs, &inputs.outputs)?;
         let outputs = self.scanner.states(made, &last.outputs, Effort::Read)?;
         let after = self.scanner.inputs(&self.root, subject, before, &[], Effort::Read)?;
-        let paths = after.written_since(before);
+        let is_made_by_call = |path: &Path, is_source| {
+            let base = if is_source { subject.outputs.dir() } else { &self.root };
+            subject.is_made_by_call(&resolve(base, path))
+        };
+        let paths = after.written_since(before, is_made_by_call);
         let is_undisturbed = paths.is_empty();
         let disturbance = (!is_undisturbed)
             .then(|| Disturbance { paths, put_back: after.digest(&subject.key) == *digest });
@@ -120,9 +125,11 @@ impl Freshness {
         };
         let may_cache = stands && is_undisturbed && inputs.cache && has_a_source(before);
         let Some(output) = output.filter(|_| may_cache) else { return Ok(Vec::new()) };
-        let stored = match subject.input_among_outputs(inputs, &result.outputs) {
-            Some(path) => Err(cache::Refusal::InputAmongOutputs(path)),
-            None => self.cache.store(digest, &subject.outputs, &result.outputs, &output),
+        let left_out = result.inputs.needed.iter().find(|file| is_made_by_call(file.path(), false));
+        let stored = match (subject.input_among_outputs(inputs, &result.outputs), left_out) {
+            (Some(path), _) => Err(cache::Refusal::InputAmongOutputs(path)),
+            (_, Some(file)) => Err(cache::Refusal::LeftOut(file.path().to_owned())),
+            _ => self.cache.store(digest, &subject.outputs, &result.outputs, &output),
         };
         Ok(stored.err().map(|refusal| format!("not cached: {refusal}")).into_iter().collect())
     }

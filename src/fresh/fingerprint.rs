@@ -104,16 +104,25 @@ impl Snapshot {
     }
 
     /// The files that were written, added or removed since `before`, even if they read the same.
-    pub fn written_since(&self, before: &Self) -> Vec<Vec<u8>> {
+    /// `is_expected` is given a path, and whether it is a source's.
+    pub fn written_since(
+        &self,
+        before: &Self,
+        is_expected: impl Fn(&Path, bool) -> bool,
+    ) -> Vec<Vec<u8>> {
         let mut written = Vec::new();
-        for (old, new) in [(&before.sources, &self.sources), (&before.needed, &self.needed)] {
+        for (old, new, is_source) in
+            [(&before.sources, &self.sources, true), (&before.needed, &self.needed, false)]
+        {
             let is_untouched = |file: &FileState| {
                 find(old, &file.path)
                     .is_some_and(|old| old.is_like(file) && old.stamp == file.stamp)
             };
             let touched = new.iter().filter(|file| !is_untouched(file));
             let removed = old.iter().filter(|file| find(new, &file.path).is_none());
-            written.extend(touched.chain(removed).map(|file| file.path.clone()));
+            let unexpected =
+                touched.chain(removed).filter(|file| !is_expected(file.path(), is_source));
+            written.extend(unexpected.map(|file| file.path.clone()));
         }
         written.sort_unstable();
         written

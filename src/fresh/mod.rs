@@ -45,12 +45,20 @@ pub(crate) struct Fact {
     pub private: bool,
 }
 
-/// A task's `outputs`.
-#[derive(Clone, Debug)]
+/// A task's `sources` or `outputs`.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Paths {
     pub task: String,
     pub dir: PathBuf,
     pub patterns: Vec<String>,
+}
+
+/// The files of the tasks that a task's steps call, and of all that those pull in. To skip the
+/// caller is to skip them, so what would rerun one of them has to rerun it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Called {
+    pub sources: Vec<Paths>,
+    pub outputs: Vec<Paths>,
 }
 
 /// All that decides whether one task instance is up to date.
@@ -63,6 +71,7 @@ pub(crate) struct Inputs {
     pub outputs: Vec<String>,
     pub facts: Vec<Fact>,
     pub needed_outputs: Vec<Paths>,
+    pub called: Called,
     pub cache: bool,
     pub force: bool,
 }

@@ -25,7 +25,10 @@ pub(super) struct Subject {
     pub key: Digest,
     pub outputs: Globs,
     sources: Globs,
+    called_sources: Vec<(String, Globs)>,
+    /// The outputs of the tasks that it needs, and then of those that it calls.
     needed: Vec<(String, Globs)>,
+    first_called: usize,
     facts: Vec<FactState>,
 }
 
@@ -52,11 +55,19 @@ impl Subject {
             _ => (a.kind, &a.name).cmp(&(b.kind, &b.name)),
         });
         let parse = |of: &Paths| Ok((of.task.clone(), Globs::new(&of.dir, &of.patterns)?));
+        let needed = inputs.needed_outputs.iter().chain(&inputs.called.outputs);
         Ok(Self {
             key,
             outputs: Globs::new(&inputs.dir, &inputs.outputs)?,
             sources: Globs::new(&inputs.dir, &inputs.sources)?,
-            needed: inputs.needed_outputs.iter().map(parse).collect::<Result<_, FilesError>>()?,
+            called_sources: inputs
+                .called
+                .sources
+                .iter()
+                .map(parse)
+                .collect::<Result<_, FilesError>>()?,
+            needed: needed.map(parse).collect::<Result<_, FilesError>>()?,
+            first_called: inputs.needed_outputs.len(),
             facts,
         })
     }
@@ -67,6 +78,11 @@ impl Subject {
         self.needed.iter().find(|(_, outputs)| outputs.matches(&path)).map(|(task, _)| task.clone())
     }
 
+    /// Whether a task that this one calls makes the file, which is then written during the run.
+    pub fn is_made_by_call(&self, path: &Path) -> bool {
+        self.needed[self.first_called..].iter().any(|(_, outputs)| outputs.matches(path))
+    }
+
     /// An input that the outputs also cover, as when a task edits files in place. Restoring from
     /// the cache would overwrite it.
     pub fn input_among_outputs(&self, inputs: &Inputs, outputs: &[FileState]) -> Option<PathBuf> {
@@ -75,7 +91,10 @@ impl Subject {
         let shared_pattern = inputs.sources.iter().find(is_output).map(PathBuf::from);
         let named = || self.sources.bases().find(|base| self.outputs.matches(base));
         let is_needed = |file: &&FileState| {
-            file.content != Content::Folder && self.maker(self.outputs.dir(), file.path()).is_some()
+            let path = resolve(self.outputs.dir(), file.path());
+            let needed = &self.needed[..self.first_called];
+            file.content != Content::Folder
+                && needed.iter().any(|(_, outputs)| outputs.matches(&path))
         };
         let needed = || outputs.iter().find(is_needed).map(FileState::path);
         shared_pattern.or_else(|| named().or_else(needed).map(Path::to_owned))
@@ -124,15 +143,11 @@ impl Scanner {
             },
         };
         let mut sources = Walk { skip: Some(skip), ..Walk::default() }.list(&subject.sources)?;
+        let of_others =
+            Walk { skip: Some(Skip { known: &|_, _| false, ..skip }), ..Walk::default() };
+        add_listed(&mut sources, of_others, &subject.called_sources, subject.sources.dir())?;
         let mut needed = Vec::new();
-        for (_, outputs) in &subject.needed {
-            needed.extend(Walk::default().list(outputs)?);
-        }
-        for found in &mut needed {
-            found.path = found.absolute.strip_prefix(root).unwrap_or(&found.absolute).to_owned();
-        }
-        needed.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
-        needed.dedup_by(|a, b| a.path == b.path);
+        add_listed(&mut needed, Walk::default(), &subject.needed, root)?;
         for list in [&mut sources, &mut needed] {
             list.retain(|found| !subject.outputs.matches(&found.absolute));
         }
@@ -193,6 +208,27 @@ impl Scanner {
         }
         Ok((hash, settled))
     }
+}
+
+/// Adds the files of other tasks, named as from `base`.
+fn add_listed(
+    list: &mut Vec<Found>,
+    walk: Walk,
+    others: &[(String, Globs)],
+    base: &Path,
+) -> Result<(), FilesError> {
+    if others.is_empty() {
+        return Ok(());
+    }
+    for (_, globs) in others {
+        for found in walk.list(globs)? {
+            let path = found.absolute.strip_prefix(base).unwrap_or(&found.absolute).to_owned();
+            list.push(Found { path, ..found });
+        }
+    }
+    list.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
+    list.dedup_by(|a, b| a.path == b.path);
+    Ok(())
 }
 
 /// Nothing stored is like this: only a link can lead to nothing.

@@ -167,7 +167,7 @@ impl Core {
         if self.runs.get(&id).is_some_and(|run| !run.is_in_history) {
             self.record_start(id);
         }
-        self.tell_of(id, |run| Notice::Command { run, text: &shown, alone });
+        self.tell_of(id, |run| Notice::Command { run, text: &shown, alone, interactive });
         self.spawn(ticket, command, listening, probe, interactive);
         Ok(None)
     }
@@ -193,7 +193,12 @@ impl Core {
         wave.would_run.insert(run.task().name.clone());
         let into = run.task().script(place).and_then(|script| script.into.clone());
         run.frame.capture(into.map(|name| (name.clone(), format!("<{name}>"))));
-        self.tell_of(id, |run| Notice::Command { run, text: text.trim_end(), alone: true });
+        self.tell_of(id, |run| Notice::Command {
+            run,
+            text: text.trim_end(),
+            alone: true,
+            interactive: false,
+        });
         self.tell_of(id, |run| Notice::CommandEnded { run });
         Ok(Some(Answer::Exited(0)))
     }

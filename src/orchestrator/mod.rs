@@ -61,6 +61,8 @@ pub(crate) struct Setup {
     pub observers: Vec<Box<dyn Observer>>,
     /// The process is this orchestrator's: it takes the signals, the terminal and the jobserver.
     pub owns_process: bool,
+    /// The terminal's input is taken, and only an `interactive` task gets it.
+    pub reads_keys: bool,
     /// Whether runs are kept in `.runner/`.
     pub keeps_history: bool,
     pub held_elsewhere: Option<HeldElsewhere>,
@@ -78,6 +80,7 @@ impl Setup {
             remote_executor: None,
             observers: Vec::new(),
             owns_process: false,
+            reads_keys: false,
             keeps_history: true,
             held_elsewhere: None,
             lifecycle: None,

@@ -29,6 +29,9 @@ impl Core {
                 .unwrap_or(Io::CAPTURED)
         };
         let mut io = wanted(alone, interactive);
+        if self.setup.reads_keys && !interactive {
+            io = Io { stdin: Stdin::Null, foreground: false, ..io };
+        }
         let Some(run) = self.runs.get(&id) else { return io };
         let (task, supervision) = (run.task(), &run.task().supervision);
         let overhearers = run.extra.iter().flat_map(|extra| &extra.overheard_by);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::variables::{Known, Sight, assemble};
 use super::{Frame, Resolved, Resolver, Stall};
@@ -115,7 +115,10 @@ impl Resolver {
         };
         for (setting, scope, is_file) in surroundings {
             if layers == Layers::Dotenv {
-                self.add_dotenv_files(frame, setting, scope, &mut env)?;
+                for dotenv in &setting.dotenv {
+                    let path = self.dotenv_path(frame, dotenv, scope)?;
+                    self.read_dotenv(dotenv, &path, &mut env)?;
+                }
                 continue;
             }
             let sight =
@@ -181,26 +184,28 @@ impl Resolver {
         Ok(value.to_string())
     }
 
-    fn add_dotenv_files(
+    pub(super) fn dotenv_paths(&mut self, frame: &mut Frame) -> Resolved<Vec<PathBuf>> {
+        let (project, task) = (self.project.clone(), frame.task.clone());
+        let mut paths = Vec::new();
+        for (setting, scope, _) in surroundings(&project, task.as_deref(), frame.scope) {
+            for dotenv in &setting.dotenv {
+                paths.push(self.dotenv_path(frame, dotenv, scope)?);
+            }
+        }
+        Ok(paths)
+    }
+
+    fn dotenv_path(
         &mut self,
         frame: &mut Frame,
-        setting: &Surroundings,
+        dotenv: &Dotenv,
         scope: usize,
-        env: &mut Environment,
-    ) -> Resolved<()> {
-        let sight = Sight { without_dotenv: true, without_shell: false };
-        for dotenv in &setting.dotenv {
-            let path = self.apply_in(
-                frame,
-                (sight, scope),
-                Layers::None,
-                &dotenv.path,
-                &mut Known::new(),
-                Template::render,
-            )?;
-            self.read_dotenv(dotenv, &self.project.scopes[scope].dir.join(path), env)?;
-        }
-        Ok(())
+    ) -> Resolved<PathBuf> {
+        let place = (Sight { without_dotenv: true, without_shell: false }, scope);
+        let known = &mut Known::new();
+        let path =
+            self.apply_in(frame, place, Layers::None, &dotenv.path, known, Template::render)?;
+        Ok(self.project.scopes[scope].dir.join(path))
     }
 
     /// Each name gets the value that is in force, which is the real one where there is one.

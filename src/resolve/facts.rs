@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::variables::Known;
 use super::{Frame, Resolved, Resolver, Stall};
-use crate::fresh::{Fact, FactKind, Inputs};
+use crate::fresh::{Called, Fact, FactKind, Inputs, Paths};
 use crate::taskfile::*;
 use crate::template::{Template, Value};
 
@@ -57,20 +57,22 @@ impl Resolver {
             // A queue's item is no part of the instance, but is of the work.
             key.extend(frame.item.iter().map(|item| format!("\0{item}")));
         }
+        let (facts, called) = self.facts(frame, task)?;
         Ok(Inputs {
             key,
             dir: self.dir(frame),
             sources: self.patterns(frame, &task.files.sources)?,
             outputs: self.patterns(frame, &task.files.outputs)?,
-            facts: self.facts(frame, task)?,
+            facts,
+            called,
             needed_outputs: self.needed_outputs(frame, task)?,
             cache: task.files.cache,
             force,
         })
     }
 
-    fn facts(&mut self, frame: &Frame, task: &Task) -> Resolved<Vec<Fact>> {
-        let mut facts = Facts::default();
+    fn facts(&mut self, frame: &Frame, task: &Task) -> Resolved<(Vec<Fact>, Called)> {
+        let (mut facts, mut files) = (Facts::default(), Called::default());
         let mut called = Vec::new();
         self.facts_of(&mut frame.clone().before_steps(), task, &mut facts, &mut called)?;
         let mut seen = HashSet::new();
@@ -79,12 +81,55 @@ impl Resolver {
                 facts.prefix = format!("{}: ", self.secrets.mask(&callee.label()));
                 let mut frame = Frame { unknown, ..Frame::new(&callee) }.before_steps();
                 self.facts_of(&mut frame, &callee.task, &mut facts, &mut called)?;
+                self.add_needs(&mut frame, &callee.task, &mut called)?;
+                self.add_files(frame, &callee.task, &mut files)
+                    .or_else(|stall| unless_unknown(stall, ()))?;
             }
         }
         // A value may have been quoted or filtered, or have come from the environment.
         let hides_all = !self.secrets.is_empty();
         facts.list.iter_mut().for_each(|fact| fact.private |= hides_all);
-        Ok(facts.list)
+        Ok((facts.list, files))
+    }
+
+    /// What a called task needs runs only if the caller does.
+    fn add_needs(
+        &mut self,
+        frame: &mut Frame,
+        task: &Task,
+        called: &mut Vec<(Instance, Vec<String>)>,
+    ) -> Resolved<()> {
+        for need in &task.needs {
+            let names = || need.arguments.iter().map(|(name, _)| name.value.clone()).collect();
+            let (arguments, unknown) = match self.bind(frame, need) {
+                Err(Stall::Unknown) => (Arguments::new(), names()),
+                bound => (bound?, Vec::new()),
+            };
+            let needed = self.project.task(need.task);
+            if needed.runs_on_this_system() && !needed.is_service() {
+                called.push((Instance::new(needed.clone(), arguments), unknown));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_files(&mut self, mut frame: Frame, task: &Task, files: &mut Called) -> Resolved<()> {
+        if task.files.sources.is_empty() && task.files.outputs.is_empty() {
+            return Ok(());
+        }
+        frame.unknown.retain(|name| name != "item");
+        for item in self.parts(&mut frame, task)? {
+            frame.set_item(item);
+            let lists = [
+                (&task.files.sources, &mut files.sources),
+                (&task.files.outputs, &mut files.outputs),
+            ];
+            for (texts, list) in lists {
+                let patterns = self.patterns(&mut frame, texts)?;
+                list.push(Paths { task: task.name.clone(), dir: self.dir(&frame), patterns });
+            }
+        }
+        Ok(())
     }
 
     fn facts_of(

@@ -8,6 +8,7 @@ mod facts;
 mod paths;
 mod secrets;
 mod variables;
+mod watched;
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 pub(crate) use environment::Environment;
 pub(crate) use secrets::{Secrets, StreamMask};
+pub(crate) use watched::Watched;
 
 use crate::diagnostic::{Problem, Span};
 use crate::taskfile::*;

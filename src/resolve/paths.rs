@@ -99,14 +99,19 @@ impl Resolver {
         Ok(items)
     }
 
+    /// The `item` of each run that does the task's work.
+    pub(super) fn parts(&mut self, frame: &mut Frame, task: &Task) -> Resolved<Vec<Option<Value>>> {
+        Ok(match &task.each {
+            Some(each) => self.items(frame, each)?.into_iter().map(Some).collect(),
+            None => vec![None],
+        })
+    }
+
     /// One entry for each part of an `each`.
     fn outputs(&mut self, instance: &Instance) -> Resolved<Vec<Paths>> {
         let task = &instance.task;
         let mut frame = Frame::new(instance);
-        let items = match &task.each {
-            Some(each) => self.items(&mut frame, each)?.into_iter().map(Some).collect(),
-            None => vec![None],
-        };
+        let items = self.parts(&mut frame, task)?;
         let of_item = |item| {
             frame.set_item(item);
             let patterns = self.patterns(&mut frame, &task.files.outputs)?;

@@ -287,6 +287,7 @@ impl Loader {
             }
         };
         if is_glob {
+            self.gathered.outline.include_globs.push((dir.clone(), written.clone()));
             self.evidence.push(Evidence::Glob {
                 dir: dir.clone(),
                 pattern: written.clone(),

@@ -126,6 +126,8 @@ pub(crate) struct Outline {
     pub producers: Vec<TaskId>,
     /// Files that would be read if they appeared.
     pub absent_files: Vec<PathBuf>,
+    /// Each `include` with a wildcard, and the folder that it starts from.
+    pub include_globs: Vec<(PathBuf, String)>,
     pub(super) names: Names,
     pub(super) edges: Vec<Edge>,
 }

@@ -286,15 +286,23 @@ impl StatusLine {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Shows `text` at once; an empty one removes the line. In a pipe it is an ordinary line.
-    pub fn set(&self, text: &str) {
+    /// Shows `text` at once; an empty one removes the line. A pipe gets `in_a_pipe` as an
+    /// ordinary line instead.
+    pub fn set(&self, text: &str, in_a_pipe: &str) {
         let mut screen = self.screen();
         if screen.to.live {
             screen.status = printable(text).into_owned();
             screen.footer_changed = true;
         } else {
-            screen.say("", &printable(text));
+            screen.say("", &printable(in_a_pipe));
         }
+        screen.flush();
+    }
+
+    /// Writes above the line.
+    pub fn say(&self, text: &str) {
+        let mut screen = self.screen();
+        screen.say("", text);
         screen.flush();
     }
 

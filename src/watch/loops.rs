@@ -6,7 +6,7 @@
 //! change is served. A task keeps in step, and that is a loop.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// After this many changes in step, waves are put off.
@@ -106,8 +106,8 @@ impl Loops {
         if self.held.is_empty() { BTreeSet::new() } else { self.next_wave(true) }
     }
 
-    pub fn held(&self) -> impl ExactSizeIterator<Item = &Path> {
-        self.held.iter().map(PathBuf::as_path)
+    pub fn held(&self) -> &BTreeSet<PathBuf> {
+        &self.held
     }
 
     fn follow(&self, earlier: Option<Trail>, offset: Duration) -> Trail {

@@ -1,12 +1,21 @@
-//! Turns changes on disk into batches.
+//! `--watch`: turns changes on disk into waves.
+//!
+//! A [`Watcher`] reports batches of changes. `plan` says which tasks a change affects, `loops`
+//! whether a task has made it, and the [`Session`] submits what is left to the orchestrator.
 //!
 //! An event from the system only says where to look: what changed is found by comparing that place
 //! with a snapshot. So renames, new folders, lost events and polling all take the same path.
 
+mod activity;
 mod burst;
 mod folders;
+mod keys;
 mod loops;
+mod plan;
 mod seen;
+mod session;
+mod status;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod tracker;
@@ -21,20 +30,20 @@ use std::time::SystemTime;
 
 use crate::files::{Generated, Globs};
 use folders::Folders;
+pub(crate) use session::{Session, Settings};
+pub(crate) use status::Display;
 use tracker::Tracker;
 use worker::{Message, Outbox};
 
-/// What to report changes of.
+/// What to report changes of. Editors' scratch files never are.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Interest {
     /// As for `sources`, wildcards pass over what git ignores.
     pub globs: Vec<Globs>,
     /// What those wildcards take although git ignores it.
     pub generated: Arc<Generated>,
-    /// Everything under the root, less what git ignores and editors' scratch files.
+    /// Everything under the root, less what git ignores.
     pub whole_project: bool,
-    /// Single files, which need not exist yet.
-    pub files: Vec<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,8 +14,6 @@ use crate::files::{
     Found, Generated, Globs, IgnoreFiles, Ignores, Skip, Walk, git_folder, resolve,
 };
 
-const WHOLE_PROJECT: [&str; 6] =
-    ["**", "!**/.*.sw[a-px]", "!**/*~", "!**/.#*", "!**/#*#", "!**/.DS_Store"];
 /// Past this many places, one look at everything is quicker.
 const MAX_PLACES: usize = 1000;
 const MAX_NOTICES: usize = 100;
@@ -116,17 +114,11 @@ impl Tracker {
         changes
     }
 
-    fn view_of(&mut self, interest: Interest) -> View {
-        let Interest { globs, generated, whole_project, files } = interest;
+    fn view_of(&self, interest: Interest) -> View {
+        let Interest { globs, generated, whole_project } = interest;
         let mut globs: Vec<_> = globs.into_iter().map(|globs| (globs, true)).collect();
-        let project = whole_project.then(|| Globs::new(&self.root, &WHOLE_PROJECT.map(Into::into)));
-        let files = files.iter().map(|file| Globs::new(&self.root.join(file), &[".".into()]));
-        for parsed in files.chain(project).collect::<Vec<_>>() {
-            match parsed {
-                Ok(parsed) => globs.push((parsed, false)),
-                Err(error) => self.say(error.to_string()),
-            }
-        }
+        let project = whole_project.then(|| Globs::new(&self.root, &["**".into()]));
+        globs.extend(project.into_iter().flatten().map(|project| (project, false)));
         let bases = globs.iter().flat_map(|(globs, _)| globs.bases());
         let approaches = bases.flat_map(|base| approaches_to(base, &self.root)).collect();
         View { globs, generated, approaches, ..View::default() }
@@ -173,7 +165,8 @@ impl Tracker {
             let walk =
                 Walk { skip, within: Some(place), on_folder: Some(&watch), as_stored: false };
             let (found, errors) = walk.list_readable(globs);
-            files.extend(found.into_iter().map(|found| (found.absolute.clone(), found)));
+            let found = found.into_iter().filter(|found| !is_scratch(&found.absolute));
+            files.extend(found.map(|found| (found.absolute.clone(), found)));
             problems.extend(errors);
         }
         for problem in problems {
@@ -203,6 +196,18 @@ impl Tracker {
             self.notices.push(notice);
         }
     }
+}
+
+/// Editors write these beside a file while it is open.
+fn is_scratch(file: &Path) -> bool {
+    matches!(
+        file.file_name().unwrap_or_default().as_encoded_bytes(),
+        [.., b'~']
+            | [b'.', b'#', ..]
+            | [b'#', .., b'#']
+            | [b'.', .., b'.', b's', b'w', b'a'..=b'p' | b'x']
+            | b".DS_Store"
+    )
 }
 
 fn from(place: &Path) -> (Bound<&Path>, Bound<&Path>) {

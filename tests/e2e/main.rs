@@ -4,6 +4,8 @@ pub mod support;
 
 mod arguments;
 mod command_line;
+mod freshness;
 mod inspect;
 mod setup;
 mod task_file;
+mod watch;

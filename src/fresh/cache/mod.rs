@@ -36,6 +36,8 @@ const STAGING: &str = "staging";
 pub(super) enum Refusal {
     #[error("{} is both an input and an output", .0.display())]
     InputAmongOutputs(PathBuf),
+    #[error("a task that it calls makes {}, which is not among its own outputs", .0.display())]
+    LeftOut(PathBuf),
     #[error("its outputs take {size} bytes and the whole cache {cap} (set RUNNER_CACHE_SIZE)")]
     TooLarge { size: u64, cap: u64 },
     #[error("RUNNER_CACHE_SIZE is {0:?}, which is not a size such as 500MB or 2GiB")]

@@ -43,6 +43,7 @@ impl Project {
             outputs: strings(outputs),
             facts: Vec::new(),
             needed_outputs: Vec::new(),
+            called: Called::default(),
             cache: false,
             force: false,
         }

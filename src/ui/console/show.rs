@@ -19,7 +19,7 @@ impl State {
             Notice::WaveStarted { wave } => drop(self.waves.insert(wave, Tally::new())),
             Notice::Planned { run } => self.planned(run),
             Notice::State { run, .. } => self.changed(run),
-            Notice::Command { run, text, alone } => self.command(run, text, alone, screen),
+            Notice::Command { run, text, alone, .. } => self.command(run, text, alone, screen),
             Notice::CommandEnded { run } => self.command_ended(run.id, screen),
             Notice::Output { run, stream, bytes } => self.output(run, stream, bytes, screen),
             Notice::Event { name, run, .. } => self.event(name, run),

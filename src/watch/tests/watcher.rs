@@ -176,8 +176,9 @@ async fn a_new_interest_loses_no_change_and_invents_none() {
     let tree = Tree::with(&["old/a", "new/b"]);
     let mut observer = Observer::start(&tree, matching(&tree, &["old"]), false);
     tree.write("old/a", "new");
-    let files = vec![tree.at("conf/runner.kdl")];
-    observer.watcher.set_interest(Interest { files, ..matching(&tree, &["new"]) });
+    let mut interest = matching(&tree, &["new"]);
+    interest.globs.extend(Globs::of_path(&tree.at("conf/runner.kdl")));
+    observer.watcher.set_interest(interest);
     for path in ["old/c", "new/d", "conf/other", "conf/runner.kdl"] {
         tree.write(path, "");
     }

@@ -117,7 +117,8 @@ impl Project {
     }
 
     pub fn remove(&self, path: &str) {
-        fs::remove_file(self.path(path)).unwrap();
+        let path = self.path(path);
+        fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).unwrap();
     }
 
     #[track_caller]

@@ -1,0 +1,84 @@
+//! `--watch`: a session of watching, and all else that feeds the same orchestrator meanwhile.
+
+use std::process::ExitCode;
+
+use super::{Failure, Invocation, Outcome, run};
+use crate::diagnostic::{Look, Problem, Problems};
+use crate::orchestrator::{Handle, Order};
+use crate::taskfile::Project;
+use crate::ui::StatusLine;
+use crate::watch::{Display, Session, Settings};
+
+pub(super) fn watch(invocation: Invocation) -> Outcome {
+    let Invocation { options, project, source, goals, look, .. } = &invocation;
+    if goals.is_empty() && !has_anything_to_serve(project) {
+        let problem = Problem::new(
+            "there is nothing to watch: no task is named, and none has `on` or `cron`",
+        );
+        let example = project.default.first().map_or("TASK", |task| &project.task(*task).name);
+        return Err(problem.help(format!("name a task: runner --watch {example}")).into());
+    }
+    let (order, console) = (run::order(&invocation)?, run::console(&invocation));
+    let screen = Screen {
+        line: console.status_line(),
+        look: *look,
+        clears: options.clear,
+        silent: options.silent,
+    };
+    let settings = Settings {
+        source: source.clone(),
+        order: order.clone(),
+        poll: options.poll,
+        display: Box::new(screen),
+    };
+    let mut setup = run::setup(&invocation, console)?;
+    setup.lifecycle = Some(order.clone());
+    let session = Session::new(settings, &mut setup)
+        .map_err(|error| Failure::other(format!("cannot watch: {error}")))?;
+    run::serve(&invocation, setup, async |handle| {
+        tokio::select! {
+            biased;
+            () = handle.stopping() => {}
+            () = session.run(&handle) => {}
+            () = beside_the_session(&handle, &order) => {}
+        }
+        Ok(ExitCode::SUCCESS)
+    })
+}
+
+/// The other sources of waves, joined. They are dropped when the watch ends. `order` is the model
+/// for their waves, and `Handle::project` gives the task file as last loaded.
+async fn beside_the_session(_handle: &Handle, _order: &Order) {
+    std::future::pending().await
+}
+
+fn has_anything_to_serve(project: &Project) -> bool {
+    !project.triggers.is_empty()
+        || project.queues.iter().any(|queue| queue.worker.is_some())
+        || project.tasks().any(|task| task.cron.is_some())
+}
+
+struct Screen {
+    line: StatusLine,
+    look: Look,
+    clears: bool,
+    silent: bool,
+}
+
+impl Display for Screen {
+    fn status(&self, line: &str, news: &str) {
+        if !self.silent {
+            self.line.set(line, news);
+        }
+    }
+
+    fn problems(&self, problems: &Problems) {
+        self.line.say(&problems.draw(self.look));
+    }
+
+    fn new_wave(&self) {
+        if self.clears {
+            self.line.clear_screen();
+        }
+    }
+}
