@@ -132,6 +132,11 @@ pub(crate) trait Observer: Send {
         None
     }
 
+    /// In a wave that vets retries: whether the attempt that has just failed gets another.
+    fn wants_retry(&mut self, _run: RunId, _exit_code: i32, _timed_out: bool) -> bool {
+        false
+    }
+
     /// Whether the reader of the output has gone, which stops every run as SIGPIPE would.
     fn is_closed(&self) -> bool {
         false

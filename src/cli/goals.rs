@@ -247,11 +247,7 @@ impl<'a> Reader<'a> {
     }
 
     fn check_declared(&self, name: &str) -> Result<(), Problem> {
-        let settings = || {
-            let files = self.project.scopes.iter().map(|scope| &scope.setting);
-            files.chain(self.project.tasks().map(|task| &task.setting))
-        };
-        if settings().any(|setting| setting.vars.contains_key(name)) {
+        if self.project.declared_variables().any(|known| known == name) {
             return Ok(());
         }
         let problem = Problem::new(format!("no variable or argument is named `{name}`"));
@@ -263,8 +259,7 @@ impl<'a> Reader<'a> {
             Some(arg) => format!("if that is the value of `{0}`, write {0}={name}=…", arg.name),
             None => format!("an environment variable goes in front: {name}=… runner"),
         };
-        let variables = settings().flat_map(|setting| setting.vars.keys());
-        let arguments = self.drafts.iter().flat_map(|it| &it.task.args).map(|arg| &arg.name);
-        Err(problem.help(help).suggest(name, variables.chain(arguments).map(String::as_str)))
+        let arguments = self.drafts.iter().flat_map(|it| &it.task.args).map(|arg| &*arg.name);
+        Err(problem.help(help).suggest(name, self.project.declared_variables().chain(arguments)))
     }
 }

@@ -134,7 +134,7 @@ impl Fault {
         }
     }
 
-    pub(super) fn is_timeout(&self) -> bool {
+    pub fn is_timeout(&self) -> bool {
         matches!(self, Self::Timeout { .. } | Self::Inherited(Blame { timed_out: true, .. }))
     }
 

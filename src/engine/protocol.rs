@@ -45,6 +45,8 @@ pub(crate) struct Request {
     pub dry: bool,
     /// Every `confirm` is answered already.
     pub yes: bool,
+    /// No attempt is retried without [`Heard::RetryPattern`], as if each task had `matching`.
+    pub vets_retries: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -95,7 +97,7 @@ pub(crate) enum Heard {
     Started,
     /// Needed only under `timeout idle=` or `stuck`.
     Output,
-    /// The output matched `retry matching=`.
+    /// The output matched `retry matching=`, or a retry has been vetted.
     RetryPattern,
     /// The output matched the `on=` of the current `try`.
     TryPattern,

@@ -263,13 +263,14 @@ impl Engine {
 
     pub(super) fn attempt_failed(&mut self, id: RunId, fault: Fault) {
         let lasted = self.end_attempt(id, Some(fault.code()));
+        let is_vetted = self.request_of(id).vets_retries;
         let run = self.run(id);
         if run.service.was_ready && lasted >= STEADY {
             run.progress.retries = 0;
         }
         let (task, retries) = (run.task().clone(), run.progress.retries);
         let retry = task.supervision.retry.as_ref().filter(|retry| {
-            let matches = retry.matching.is_none() || run.progress.matched_retry;
+            let matches = (retry.matching.is_none() && !is_vetted) || run.progress.matched_retry;
             retries < retry.times && matches && covers(retry, &fault)
         });
         let Some(retry) =
@@ -286,6 +287,18 @@ impl Engine {
             format!("{}; retry {} of {}{when}", summary(&fault), retries + 1, retry.times),
         );
         self.try_again(id, delay);
+    }
+
+    /// The fault that the command's exit with `code` comes to, if a retry then needs vetting.
+    pub fn retry_to_vet(&self, id: RunId, code: i32) -> Option<Fault> {
+        let run = self.runs.get(&id).filter(|_| self.request_of(id).vets_retries)?;
+        let fault = match &run.progress.halt {
+            None if code != 0 => Fault::Exit { place: run.command()?, code },
+            Some(Halt::Fail(fault)) => fault.clone(),
+            _ => return None,
+        };
+        let retry = run.task().supervision.retry.as_ref()?;
+        (run.progress.retries < retry.times && covers(retry, &fault)).then_some(fault)
     }
 
     pub(super) fn try_again(&mut self, id: RunId, delay: Duration) {

@@ -14,6 +14,7 @@ pub use command::{Command, Exit};
 pub(crate) use command::{Ending, Io, RemoteSpec, Stdin};
 pub use link::{Control, Link, Stream};
 pub(crate) use link::{Report, Reporter};
+pub use local::LocalExecutor;
 
 /// The future that an [`Executor`] returns.
 pub type Execution = Pin<Box<dyn Future<Output = Exit> + Send>>;

@@ -18,6 +18,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+pub(crate) use write::spell::string as kdl_string;
+
 /// How deep expressions, includes and chains of rules are followed.
 const MAX_DEPTH: usize = 64;
 

@@ -15,7 +15,7 @@ use super::{Core, recording};
 use crate::diagnostic::Problem;
 use crate::engine::{Answer, Chore, Heard, Input, Ticket};
 use crate::exec::kubernetes::{self, KubernetesExecutor};
-use crate::exec::{Command, Control, Ending, Exit, Link, RemoteSpec, Report, Reporter};
+use crate::exec::{Command, Control, Ending, Exit, Link, RemoteSpec, Report, Reporter, Stdin};
 use crate::notice::{Notice, RunId};
 use crate::outside::worktree::REPOSITORY_VARIABLES;
 use crate::resolve::{Rendered, Resolved, Stall};
@@ -156,7 +156,11 @@ impl Core {
                 .into());
         }
         let listening = Listening::new(run, place, ready);
+        let input = wave.order.input.clone().filter(|_| run.is_goal);
         command.io = self.connect(id, &listening, alone, interactive);
+        if input.is_some() {
+            command.io.stdin = Stdin::Piped;
+        }
         if !remote {
             command.env.extend(self.lock_environment(id));
             command.env.extend(
@@ -169,6 +173,10 @@ impl Core {
         }
         self.tell_of(id, |run| Notice::Command { run, text: &shown, alone, interactive });
         self.spawn(ticket, command, listening, probe, interactive);
+        if let Some(input) = input {
+            self.control(id, Control::Input(input.to_vec()));
+            self.control(id, Control::CloseInput);
+        }
         Ok(None)
     }
 
@@ -338,6 +346,12 @@ impl Core {
             run.extra().exit = Some(exit);
         }
         self.tell_of(id, |run| Notice::CommandEnded { run });
+        if let Some(fault) = self.engine.retry_to_vet(id, code)
+            && (self.setup.observers.iter_mut())
+                .any(|observer| observer.wants_retry(id, fault.code(), fault.is_timeout()))
+        {
+            self.inputs.push_back(Input::Heard(id, Heard::RetryPattern));
+        }
         let answer = captured.map(|()| Answer::Exited(code)).map_err(Into::into);
         self.answer(ticket, answer);
     }

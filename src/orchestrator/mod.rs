@@ -103,6 +103,8 @@ pub(crate) struct Order {
     pub resumed: Option<Vec<FinishedPhase>>,
     /// The cron tick that caused the wave.
     pub scheduled_at: Option<SystemTime>,
+    /// All that each command of the goals reads on its standard input.
+    pub input: Option<Arc<[u8]>>,
 }
 
 /// How an orchestrator's life ended.
@@ -239,6 +241,12 @@ impl Core {
             }
         }
         self.shared.announce_stopping();
+        if !self.setup.owns_process {
+            // The runtime lives on, so executors get a moment to kill what was left behind.
+            drop(self.commands);
+            let all_gone = async { while inboxes.reports.recv().await.is_some() {} };
+            let _ = tokio::time::timeout(Duration::from_secs(1), all_gone).await;
+        }
         let problems =
             self.setup.observers.iter_mut().filter_map(|observer| observer.finish().err());
         Ending { signal: self.signals.received, problems: problems.collect() }

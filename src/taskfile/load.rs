@@ -34,7 +34,15 @@ impl Source {
 pub(crate) type Overlay = Vec<(String, Option<String>)>;
 
 pub(crate) fn load(source: &Source) -> Result<Project, Problems> {
-    let cacheable = source.file.as_deref().filter(|_| source.overlay.is_empty());
+    load_through(source, source.file.as_deref().filter(|_| source.overlay.is_empty()))
+}
+
+/// For other programs than `runner`, whose compiled forms would push out its own.
+pub(crate) fn load_uncached(source: &Source) -> Result<Project, Problems> {
+    load_through(source, None)
+}
+
+fn load_through(source: &Source, cacheable: Option<&Path>) -> Result<Project, Problems> {
     if let Some(project) = cacheable.and_then(compiled::load) {
         return Ok(project);
     }

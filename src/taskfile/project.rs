@@ -229,6 +229,13 @@ impl Project {
         found
     }
 
+    /// The variables of every file and task, which a caller may override.
+    pub fn declared_variables(&self) -> impl Iterator<Item = &str> {
+        let files = self.scopes.iter().map(|scope| &scope.setting);
+        let settings = files.chain(self.tasks().map(|task| &task.setting));
+        settings.flat_map(|setting| setting.vars.keys().map(String::as_str))
+    }
+
     pub fn with_files(&self, problem: Problem) -> Problems {
         Problems { files: self.files.clone(), list: vec![problem] }
     }

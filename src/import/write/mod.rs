@@ -1,6 +1,6 @@
 //! Prints a project as KDL, and each of its notes as both a comment and a warning.
 
-mod spell;
+pub(super) mod spell;
 
 use super::model::{
     Argument, Call, Definition, Project, Scope, Setting, Step, Task, Variable, failure,

@@ -14,7 +14,7 @@ pub(super) fn name(text: &str) -> String {
 }
 
 /// On one line, and raw if that saves escapes.
-pub(super) fn string(text: &str) -> String {
+pub(crate) fn string(text: &str) -> String {
     if text.contains(['"', '\\']) && !text.starts_with('"') && !text.contains(needs_escape) {
         let fence = fence(text);
         return format!("{fence}\"{text}\"{fence}");
