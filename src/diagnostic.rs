@@ -12,7 +12,7 @@ const MOST_SHOWN: usize = 50;
 /// miette pads with `format!`, whose widths stop at 65,535; and no screen shows such a line.
 const LONGEST_DRAWN_LINE: usize = 1000;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SourceFile {
     pub path: PathBuf,
     pub text: String,
@@ -177,7 +177,7 @@ pub(crate) fn display_path(path: &Path) -> String {
     short.unwrap_or(path).display().to_string()
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Look {
     pub colour: bool,
     pub width: usize,

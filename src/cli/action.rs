@@ -120,6 +120,8 @@ pub(super) fn accepts(action: Option<&str>, option: &str) -> bool {
         Some("list" | "summary" | "show" | "graph" | "check" | "evaluate") => &["json"],
         Some("history" | "status" | "queue") => &["json"],
         Some("logs") => &["follow json"],
+        Some("start") => &["force yes"],
+        Some("restart") => &["yes"],
         Some("push") => &["priority"],
         Some(_) => &[],
     };

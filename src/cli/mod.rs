@@ -1,6 +1,7 @@
 //! The command line: from words to one action, and from its outcome to an exit code.
 
 mod action;
+mod background;
 mod choose;
 mod complete;
 mod dry;
@@ -10,11 +11,13 @@ mod goals;
 mod history;
 mod inspect;
 mod locate;
+mod logs;
 mod options;
 mod request;
 mod run;
 mod screen;
 mod setup;
+mod status;
 mod usage;
 mod watch;
 mod words;
@@ -29,6 +32,9 @@ use request::{Invocation, Request};
 /// All of the `runner` program.
 pub fn command_line() -> ExitCode {
     let mut colour = Colour::Auto;
+    if let Some(played) = crate::supervisor::play_role(std::env::args_os().skip(1)) {
+        return played.map_or_else(|it| Failure::other(it).report(colour), |()| ExitCode::SUCCESS);
+    }
     let mut words = std::env::args_os().skip(1).peekable();
     let outcome = match words.next_if(|word| word == complete::QUESTION) {
         Some(_) => complete::answer(words),
@@ -47,20 +53,20 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Evaluate(variable) => evaluate::evaluate(request.load()?, variable),
         Action::Clean => run::clean(request.load()?),
         Action::History(task) => history::list(request.load()?, task),
-        Action::Logs(task) => history::logs(request.load()?, &task),
-        Action::Status => history::status(request.load()?),
+        Action::Logs(task) => logs::logs(request.load()?, &task),
+        Action::Status => status::status(request.load()?),
 
         Action::Watch => watch::watch(request.load()?),
 
-        Action::Start => not_built(request.load()?),
-        Action::Stop(_names) => not_built(request.load()?),
-        Action::Restart(_names) => not_built(request.load()?),
-        Action::Enable(_names) => not_built(request.load()?),
-        Action::Disable(_names) => not_built(request.load()?),
-        Action::Cancel(_task) => not_built(request.load()?),
-        Action::Send { name: _, text: _ } => not_built(request.load()?),
-        Action::Shutdown => not_built(request.load()?),
-        Action::Activate(_shell) => not_built(request.load()?),
+        Action::Start => background::start(request.load()?),
+        Action::Stop(names) => background::stop(request, &names),
+        Action::Restart(names) => background::restart(request, &names),
+        Action::Enable(names) => background::enable(request, &names),
+        Action::Disable(names) => background::disable(request, &names),
+        Action::Cancel(task) => background::cancel(request, &task),
+        Action::Send { name, text } => background::send(request, &name, text),
+        Action::Shutdown => background::shut_down(request),
+        Action::Activate(shell) => background::activate(shell),
 
         Action::Push { queue: _, item: _ } => not_built(request.load()?),
         Action::Drain(_queue) => not_built(request.load()?),

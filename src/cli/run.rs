@@ -30,6 +30,9 @@ pub(super) fn trigger(invocation: Invocation, event: String) -> Outcome {
             hint.unwrap_or_default()
         ));
     }
+    if let Some(outcome) = super::background::trigger(&invocation, &event) {
+        return outcome;
+    }
     let mut order = order(&invocation)?;
     order.request.events.push(event);
     one_wave(&invocation, order)
@@ -138,7 +141,9 @@ pub(super) fn setup(
         observers.push(Box::new(Junit::create(path)?));
     }
     let jobs = options.jobs.map(|jobs| if jobs == 0 { usize::MAX } else { jobs });
-    Ok(Setup { jobs, observers, owns_process: true, ..Setup::new(invocation.project.clone()) })
+    let held_elsewhere = invocation.source.file.clone().map(crate::supervisor::held_elsewhere);
+    let plain = Setup::new(invocation.project.clone());
+    Ok(Setup { jobs, observers, owns_process: true, held_elsewhere, ..plain })
 }
 
 pub(super) fn runtime() -> Result<tokio::runtime::Runtime, Failure> {

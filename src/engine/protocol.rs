@@ -87,6 +87,7 @@ pub(crate) struct Interruption {
 #[derive(Clone, Debug)]
 pub(crate) enum Target {
     Wave(WaveId),
+    Run(RunId),
     /// Every run of the task or service with this full name.
     Task(String),
 }

@@ -131,8 +131,8 @@ impl Core {
         let Some(is_held) = self.setup.held_elsewhere.clone() else {
             return Ok(Some(Answer::Done));
         };
-        let name = self.runs.get(&ticket.run).ok_or(Stall::Unknown)?.task().name.clone();
-        let job = self.background.spawn(blocking(move || is_held(&name)), move |core, is_held| {
+        let label = self.runs.get(&ticket.run).ok_or(Stall::Unknown)?.record.label.clone();
+        let job = self.background.spawn(blocking(move || is_held(&label)), move |core, is_held| {
             if is_held == Some(true) && core.is_wanted(ticket) {
                 core.note(ticket.run, Level::Info, "is already up in the background, and stays up");
             }

@@ -127,9 +127,12 @@ impl Core {
         let task = run.task().clone();
         let earlier = if run.is_goal { wave.order.earlier_attempts } else { 0 };
         run.frame.set_attempt(attempt.saturating_add(earlier));
+        let is_adopted = wave.order.request.adopt && run.is_goal && attempt == 1;
         let Rendered { script, shown } = match wave.resolver.script(&mut run.frame, place) {
-            // It may be the stand-in for a step's output that does not fit.
-            Err(Stall::Problem(_)) if wave.is_dry() && !run.frame.captured().is_empty() => {
+            // A step's output is missing: that step was passed over, or its stand-in does not fit.
+            Err(Stall::Problem(_))
+                if is_adopted || (wave.is_dry() && !run.frame.captured().is_empty()) =>
+            {
                 let source = task.script(place).map_or("", |script| script.text.source());
                 Rendered { script: source.to_owned(), shown: source.to_owned() }
             }
@@ -145,7 +148,6 @@ impl Core {
             return self.pretend(id, place, command, shown);
         }
         command.service = task.is_service() && task.last_run() == Some(place);
-        let is_adopted = wave.order.request.adopt && run.is_goal && attempt == 1;
         let ready = task.ready.as_ref().filter(|_| command.service && !is_adopted);
         let probe = ready.map(|ready| Polled::of(run, wave, &ready.probe)).transpose()?.flatten();
         if let Some((port, ready)) = probe.as_ref().and_then(Polled::taken_port).zip(ready) {

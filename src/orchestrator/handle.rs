@@ -1,8 +1,8 @@
 //! How the rest of the program talks to a running orchestrator.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
 use tokio::sync::{mpsc, oneshot, watch};
@@ -12,7 +12,8 @@ use crate::diagnostic::Problem;
 use crate::engine::{Input, Interruption, Target};
 use crate::notice::{Level, Notice, RunId, WaveId};
 use crate::record::RunRecord;
-use crate::taskfile::Project;
+use crate::resolve::Secrets;
+use crate::taskfile::{Instance, Project};
 
 /// Once every clone is dropped, the orchestrator finishes its waves and ends.
 #[derive(Clone)]
@@ -22,7 +23,7 @@ pub(crate) struct Handle {
 }
 
 pub(super) struct Shared {
-    project: Mutex<Arc<Project>>,
+    project: watch::Sender<Arc<Project>>,
     last_wave: AtomicU64,
     stopping: watch::Sender<bool>,
 }
@@ -49,7 +50,10 @@ pub(crate) struct LiveRun {
     pub is_service: bool,
     /// For a service: it is ready now.
     pub is_up: bool,
-    pub pid: Option<u32>,
+    pub instance: Instance,
+    /// What started its wave.
+    pub order: Order,
+    pub secrets: Secrets,
 }
 
 /// Those who wait for something other than a wave.
@@ -65,7 +69,11 @@ impl Handle {
         let (stopping, _) = watch::channel(false);
         Self {
             core,
-            shared: Arc::new(Shared { project: project.into(), last_wave: 0.into(), stopping }),
+            shared: Arc::new(Shared {
+                project: watch::Sender::new(project),
+                last_wave: 0.into(),
+                stopping,
+            }),
         }
     }
 
@@ -79,7 +87,12 @@ impl Handle {
     }
 
     pub fn set_project(&self, project: Arc<Project>) {
-        *self.shared.project.lock().unwrap_or_else(PoisonError::into_inner) = project;
+        self.shared.project.send_replace(project);
+    }
+
+    /// Hears of every [`Handle::set_project`].
+    pub fn project_changes(&self) -> watch::Receiver<Arc<Project>> {
+        self.shared.project.subscribe()
     }
 
     pub fn submit(&self, order: Order) -> Wave {
@@ -100,19 +113,26 @@ impl Handle {
     /// Cancels every run of these tasks or services, and says how many there were once they are
     /// gone. Among services, dependants stop first.
     pub async fn cancel_tasks(&self, names: Vec<String>) -> usize {
+        self.cancel_where(move |record| names.contains(&record.task)).await
+    }
+
+    /// As [`Handle::cancel_tasks`], for the runs with these ids.
+    pub async fn cancel_runs(&self, ids: Vec<String>) {
+        self.cancel_where(move |record| ids.contains(&record.id)).await;
+    }
+
+    async fn cancel_where(&self, is_meant: impl Fn(&RunRecord) -> bool + Send + 'static) -> usize {
         let ends = self.query(move |core| {
-            let runs = core
-                .runs
-                .iter()
-                .filter(|(_, run)| names.contains(&run.task().name) && !run.is_part);
-            let ends = runs.map(|(id, _)| {
+            let runs = core.runs.iter().filter(|(_, run)| is_meant(&run.record) && !run.is_part);
+            let mut ids: Vec<RunId> = runs.map(|(id, _)| *id).collect();
+            ids.sort();
+            core.inputs.extend(ids.iter().map(|id| Input::Cancel(Target::Run(*id))));
+            let ends = ids.into_iter().map(|id| {
                 let (sender, end) = oneshot::channel();
-                core.watchers.ends.push((*id, sender));
+                core.watchers.ends.push((id, sender));
                 end
             });
-            let ends: Vec<_> = ends.collect();
-            core.inputs.extend(names.into_iter().map(|name| Input::Cancel(Target::Task(name))));
-            ends
+            ends.collect::<Vec<_>>()
         });
         let ends = ends.await.unwrap_or_default();
         let count = ends.len();
@@ -132,15 +152,16 @@ impl Handle {
         let list = |core: &mut Core| {
             let mut runs: Vec<_> = core.runs.iter().filter(|(_, run)| !run.is_part).collect();
             runs.sort_by_key(|(id, _)| **id);
-            let live = runs.into_iter().map(|(id, run)| LiveRun {
-                record: run.record.clone(),
-                is_service: run.task().is_service(),
-                is_up: core.engine.is_up(*id),
-                pid: run.command.and_then(|token| core.commands.pid(token)),
-            });
-            live.collect()
+            runs.into_iter().filter_map(|(id, _)| core.describe(*id)).collect()
         };
         self.query(list).await.unwrap_or_default()
+    }
+
+    pub async fn live_run(&self, record_id: String) -> Option<LiveRun> {
+        let find = move |core: &mut Core| {
+            core.describe(*core.runs.iter().find(|(_, run)| run.record.id == record_id)?.0)
+        };
+        self.query(find).await?
     }
 
     /// The name of every event from now on, until the receiver is dropped.
@@ -184,9 +205,24 @@ impl Handle {
     }
 }
 
+impl Core {
+    fn describe(&self, id: RunId) -> Option<LiveRun> {
+        let run = self.runs.get(&id)?;
+        let wave = self.waves.get(&run.wave)?;
+        Some(LiveRun {
+            record: run.record.clone(),
+            is_service: run.task().is_service(),
+            is_up: self.engine.is_up(id),
+            instance: run.instance.clone(),
+            order: wave.order.clone(),
+            secrets: wave.resolver.secrets.clone(),
+        })
+    }
+}
+
 impl Shared {
     pub fn project(&self) -> Arc<Project> {
-        self.project.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.project.borrow().clone()
     }
 
     pub fn next_wave(&self) -> WaveId {

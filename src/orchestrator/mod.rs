@@ -48,7 +48,7 @@ use state::{Background, RunData, WaveData};
 /// Reports in flight; with their size, it bounds the memory that output can take.
 const REPORTS: usize = 32;
 
-/// Says whether someone else holds the service of this name, ready for use. It may block.
+/// Says whether someone else holds the service with this label, ready for use. It may block.
 pub(crate) type HeldElsewhere = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
 pub(crate) struct Setup {
@@ -178,7 +178,9 @@ impl Core {
             state,
             setup,
         };
-        if let Some(order) = core.lifecycle_order(events::ORCHESTRATOR_STARTED) {
+        let started = core.lifecycle_order(events::ORCHESTRATOR_STARTED);
+        // One that adopts services goes on with the life of an earlier one.
+        if let Some(order) = started.filter(|order| !order.request.adopt) {
             handle.submit(order);
         }
         (core, handle)

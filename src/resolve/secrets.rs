@@ -8,7 +8,7 @@ const MASK: &str = "***";
 /// A shorter line of a long secret, such as a brace, tells nothing and is everywhere.
 const SHORTEST_LINE: usize = 6;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Secrets {
     /// Longest first, so that one inside another leaves nothing of the longer.
     texts: Vec<String>,

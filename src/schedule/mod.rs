@@ -1,8 +1,9 @@
 //! Cron ticks as inputs.
 
+mod driver;
 #[cfg(test)]
 mod tests;
 mod ticks;
 mod timetable;
 
-pub(crate) use timetable::Timetable;
+pub(crate) use driver::{Schedules, drive, next_tick};

@@ -52,7 +52,7 @@ impl StateDir {
 
 /// Tells a file from another that has taken its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct FileId(u64, u64);
+pub(crate) struct FileId(u64, u64);
 
 impl FileId {
     pub fn of(found: &fs::Metadata) -> Self {

@@ -22,7 +22,7 @@ use super::{StateDir, StoreError};
 use crate::sys::{ProcessId, UserDir, make_private_dir, user_dir};
 use file::LockFile;
 
-const VARIABLE: &str = "RUNNER_HELD_LOCKS";
+pub(crate) const VARIABLE: &str = "RUNNER_HELD_LOCKS";
 
 /// Proof of one hold on one slot.
 #[derive(Clone, Debug, Serialize, Deserialize)]

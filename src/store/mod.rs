@@ -13,7 +13,7 @@ pub(crate) mod service_log;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub(crate) use dir::{StateDir, write_atomically};
+pub(crate) use dir::{FileId, StateDir, write_atomically};
 pub(crate) use document::Document;
 
 /// Why stored state could not be read or written.

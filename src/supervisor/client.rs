@@ -1,15 +1,17 @@
 //! Reaching a project's supervisor or watcher, and asking it for one thing.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use tokio::time::timeout;
 
-use super::SUPERVISOR;
 use super::message::{Reply, Request};
-use super::socket::{Backoff, Endpoint, PATIENCE, reap, spawn_self};
-use super::state::StateFile;
+use super::socket::{Backoff, Endpoint, PATIENCE, await_end, reap, spawn_self};
+use super::state::{State, StateFile};
 use super::wire::{Connection, WireError};
+use super::{SUPERVISOR, block_on};
+use crate::orchestrator::HeldElsewhere;
 use crate::store::StoreError;
 use crate::sys::ProcessId;
 
@@ -19,6 +21,8 @@ pub(crate) enum ClientError {
     State(#[from] StoreError),
     #[error(transparent)]
     Socket(#[from] io::Error),
+    #[error("{0}")]
+    Refused(String),
     #[error("cannot start the supervisor: {0}")]
     Start(String),
     #[error("process {0}, which serves this project, does not answer; is it suspended?")]
@@ -88,13 +92,13 @@ impl Client {
         }
     }
 
-    /// Gives `hear` every reply, the last included, and returns the exit code.
+    /// Gives `hear` each reply on the way, and returns the exit code.
     pub async fn ask(
         mut self,
         request: &Request,
-        mut hear: impl FnMut(Reply),
+        hear: impl Fn(Reply),
     ) -> Result<i32, ClientError> {
-        let server = ProcessId::of(self.pid).filter(|_| *request == Request::Shutdown);
+        let leaving = ProcessId::of(self.pid).filter(|_| *request == Request::Shutdown);
         let lost = |error| match error {
             WireError::Closed => ClientError::Died(self.pid),
             error => ClientError::Wire(self.pid, error),
@@ -102,32 +106,46 @@ impl Client {
         self.connection.outbox.send(request).await.map_err(lost)?;
         let exit_code = loop {
             match self.connection.inbox.receive().await.map_err(lost)? {
-                reply @ Reply::Done { exit_code, .. } => {
-                    hear(reply);
-                    break exit_code;
-                }
+                Reply::Done { complaint: Some(it), .. } => return Err(ClientError::Refused(it)),
+                Reply::Done { exit_code, .. } => break exit_code,
                 reply => hear(reply),
             }
         };
-        let mut backoff = Backoff::new();
-        while server.is_some_and(|server| server.is_alive()) && backoff.wait().await {}
+        if let Some(server) = leaving {
+            await_end(server).await;
+        }
         Ok(exit_code)
     }
+}
+
+/// For a run in the foreground: whether a service is up in the background. It waits for one that
+/// is starting, and starts no supervisor.
+pub(crate) fn held_elsewhere(task_file: PathBuf) -> HeldElsewhere {
+    Arc::new(move |label| {
+        let Ok(state) = State::of(&task_file) else { return false };
+        let ask = async |supervisor| {
+            let request = Request::AwaitService { label: label.into() };
+            Client::to(supervisor).await.ok()??.ask(&request, drop).await.ok()
+        };
+        match state.live_supervisor().and_then(|it| block_on(ask(it)).ok()?) {
+            Some(exit_code) => exit_code == 0,
+            None => state.live_services().any(|service| service.label == label),
+        }
+    })
 }
 
 /// Tells all who serve the project that a queue has new items. It starts nothing, and costs one
 /// failed `open` where nobody serves. Not for use inside a runtime.
 pub(crate) fn wake_queue_workers(task_file: &Path) -> Result<(), ClientError> {
-    let Ok(state) = StateFile::of(task_file) else { return Ok(()) };
-    let state = state.read()?;
+    let state = State::of(task_file)?;
     for server in state.live_supervisor().into_iter().chain(state.live_watchers()) {
-        super::runtime()?.block_on(async {
+        block_on(async {
             // No greeting is awaited, so that a suspended watcher holds up no push.
             if let Some(mut connection) = server.connect().await? {
                 let _ = connection.outbox.send(&Request::WakeQueues).await;
             }
             io::Result::Ok(())
-        })?;
+        })??;
     }
     Ok(())
 }

@@ -5,18 +5,58 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::diagnostic::{Look, Problem};
+use crate::engine;
 use crate::exec::Stream;
-use crate::taskfile::Arguments;
+use crate::orchestrator::Order;
+use crate::resolve;
+use crate::taskfile::{Arguments, Goal, Project};
 
 /// The command line on whose behalf work is done.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Caller {
-    pub env: Vec<(OsString, OsString)>,
+    pub env: Arc<[(OsString, OsString)]>,
     pub dir: PathBuf,
     pub overrides: BTreeMap<String, String>,
+    pub yes: bool,
+}
+
+impl Caller {
+    /// This process, less what it was lent by a `make` or a `runner` that the work may outlive.
+    pub fn current(dir: PathBuf, overrides: BTreeMap<String, String>, yes: bool) -> Self {
+        let is_lent = |(name, value): &(OsString, OsString)| match name.to_str() {
+            Some("MAKEFLAGS" | "MFLAGS" | "CARGO_MAKEFLAGS") => {
+                value.to_string_lossy().contains("--jobserver")
+            }
+            name => name == Some(crate::store::locks::VARIABLE),
+        };
+        Self { env: std::env::vars_os().filter(|it| !is_lent(it)).collect(), dir, overrides, yes }
+    }
+
+    pub(super) fn of(order: &Order) -> Self {
+        let resolve::Caller { environment, invocation_dir, overrides, .. } = order.caller.clone();
+        let env = environment.unwrap_or_else(|| std::env::vars_os().collect());
+        Self { env, dir: invocation_dir, overrides, yes: order.request.yes }
+    }
+
+    /// A wave with these goals, all at once.
+    pub(super) fn order(&self, project: &Arc<Project>, goals: Vec<Goal>) -> Order {
+        let (project, yes) = (project.clone(), self.yes);
+        Order {
+            request: engine::Request { project, goals, yes, parallel: true, ..Default::default() },
+            caller: resolve::Caller {
+                overrides: self.overrides.clone(),
+                invocation_dir: self.dir.clone(),
+                environment: Some(self.env.clone()),
+                ..Default::default()
+            },
+            ..Order::default()
+        }
+    }
 }
 
 /// A goal that outlasts an edit of the task file, which renumbers the tasks.
@@ -26,7 +66,17 @@ pub(crate) struct NamedGoal {
     pub arguments: Arguments,
 }
 
-/// All that it takes to start a service again.
+impl NamedGoal {
+    pub(super) fn in_project(&self, project: &Project) -> Result<Goal, Problem> {
+        let task = project.require(&self.task)?;
+        let mut arguments = self.arguments.clone();
+        arguments
+            .retain(|name, _| name == crate::taskfile::TRAILING_WORDS || task.arg(name).is_some());
+        Ok(Goal { task: task.id, arguments })
+    }
+}
+
+/// All that it takes to start something again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Origin {
     pub caller: Caller,
@@ -40,6 +90,7 @@ pub(crate) enum Request {
         caller: Caller,
         goals: Vec<NamedGoal>,
         force: bool,
+        look: Look,
     },
     /// No names means all; so too for the next.
     Stop {
@@ -48,7 +99,9 @@ pub(crate) enum Request {
     Restart {
         caller: Caller,
         names: Vec<String>,
+        look: Look,
     },
+    /// Exit code 1, and no complaint, if it is not running.
     Cancel {
         task: String,
     },
@@ -60,6 +113,11 @@ pub(crate) enum Request {
         caller: Caller,
         event: String,
         wait: bool,
+        look: Look,
+    },
+    /// Exit code 0 once the service with this label is ready, and 1 if it is not held.
+    AwaitService {
+        label: String,
     },
     /// Something was pushed to a queue.
     WakeQueues,

@@ -147,6 +147,7 @@ pub(super) fn spawn_self(role: &str, subject: &OsStr) -> io::Result<(Child, Conn
     let (ours, theirs) = StdStream::pair()?;
     let mut command = Command::new(sys::own_binary()?);
     command.arg(role).arg(subject).current_dir("/");
+    command.env_remove(crate::store::locks::VARIABLE);
     command.stdin(OwnedFd::from(theirs)).stdout(Stdio::null()).stderr(Stdio::null());
     let connection = adopt(ours)?;
     Ok((command.spawn()?, connection))
@@ -163,6 +164,14 @@ pub(super) fn connection_to_parent() -> io::Result<Connection> {
 fn adopt(stream: StdStream) -> io::Result<Connection> {
     stream.set_nonblocking(true)?;
     UnixStream::from_std(stream).map(Connection::new)
+}
+
+/// However long it takes: a service may have any `grace`.
+pub(super) async fn await_end(process: ProcessId) {
+    let mut backoff = Backoff::new();
+    while process.is_alive() {
+        backoff.wait().await;
+    }
 }
 
 /// Collects a child that is about to end.

@@ -1,6 +1,6 @@
 //! Who serves a project and what they hold, in the user's state folder.
 //!
-//! It holds no command, argument or environment value. A keeper has those in its memory.
+//! It holds no command, secret or environment value. A keeper has those in its memory.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -18,20 +18,28 @@ const VERSION: u32 = 1;
 pub(crate) struct State {
     pub supervisor: Option<Endpoint>,
     /// Oldest first.
-    pub watchers: Vec<Endpoint>,
+    pub watchers: Vec<Watcher>,
     pub services: Vec<Service>,
     /// The tasks whose `cron` the supervisor serves.
     pub schedules: BTreeSet<String>,
     pub disabled: BTreeSet<String>,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Watcher {
+    pub endpoint: Endpoint,
+    pub serves_cron: bool,
+}
+
 /// One start of a service's command.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Service {
     pub task: String,
+    /// With its arguments, secrets masked.
+    pub label: String,
     pub run_id: String,
     pub keeper: Endpoint,
-    /// Of the command itself, once it is ready.
+    /// Of the command itself.
     pub pid: Option<u32>,
     pub ready: bool,
     /// In seconds since 1970.
@@ -39,16 +47,34 @@ pub(crate) struct Service {
 }
 
 impl State {
+    /// Without a home folder, nothing can be in the background.
+    pub fn of(task_file: &Path) -> Result<Self, StoreError> {
+        StateFile::of(task_file).map_or(Ok(Self::default()), |file| file.read())
+    }
+
     pub fn live_supervisor(&self) -> Option<&Endpoint> {
         self.supervisor.as_ref().filter(|endpoint| endpoint.process.is_alive())
     }
 
     pub fn live_watchers(&self) -> impl Iterator<Item = &Endpoint> {
-        self.watchers.iter().filter(|endpoint| endpoint.process.is_alive())
+        self.watchers.iter().map(|it| &it.endpoint).filter(|it| it.process.is_alive())
+    }
+
+    /// The process that serves the task's `cron`.
+    pub fn server_of_schedule(&self, task: &str) -> Option<u32> {
+        let supervisor = self.supervisor.iter().filter(|_| self.schedules.contains(task));
+        let watchers = self.watchers.iter().filter(|it| it.serves_cron).map(|it| &it.endpoint);
+        supervisor.chain(watchers).find(|it| it.process.is_alive()).map(|it| it.process.pid)
     }
 
     pub fn live_services(&self) -> impl Iterator<Item = &Service> {
         self.services.iter().filter(|service| service.keeper.process.is_alive())
+    }
+
+    pub fn knows(&self, task: &str) -> bool {
+        self.live_services().any(|service| service.task == task)
+            || self.schedules.contains(task)
+            || self.disabled.contains(task)
     }
 
     /// Makes `candidate` the supervisor unless one lives, and clears away what the last one left
@@ -63,9 +89,9 @@ impl State {
         true
     }
 
-    pub(super) fn add_watcher(&mut self, watcher: &Endpoint) {
-        self.watchers.retain(lives_or_is_cleared);
-        self.watchers.push(watcher.clone());
+    pub(super) fn add_watcher(&mut self, watcher: Watcher) {
+        self.watchers.retain(|known| lives_or_is_cleared(&known.endpoint));
+        self.watchers.push(watcher);
     }
 
     pub(super) fn service_of(&mut self, keeper: ProcessId) -> Option<&mut Service> {
@@ -98,6 +124,10 @@ impl StateFile {
 
     pub fn read(&self) -> Result<State, StoreError> {
         self.0.read()
+    }
+
+    pub(super) fn is_disabled(&self, task: &str) -> bool {
+        self.read().is_ok_and(|state| state.disabled.contains(task))
     }
 
     pub fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> Result<R, StoreError> {

@@ -11,5 +11,7 @@ mod spool;
 mod summary;
 
 pub(crate) use self::console::{Console, ConsoleOptions, OutputMode};
+pub(crate) use lines::Tail;
 pub(crate) use reports::{EventLog, Junit, Trace};
 pub(crate) use screen::StatusLine;
+pub(crate) use summary::draw_failure;

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::lines::Tail;
 use super::paint::{BOLD, DIM, GREEN, Paint, RED, YELLOW, printable};
 use crate::diagnostic::{Look, Problem, SourceFile};
 use crate::notice::{RunId, RunView};
@@ -54,6 +55,11 @@ impl Failure {
         }
         text
     }
+}
+
+/// A failure as the console would show it, for a screen that is another process's.
+pub(crate) fn draw_failure(run: RunView, problem: &Problem, tail: &Tail, look: Look) -> String {
+    Failure::new(run, problem, tail.lines(LAST_LINES, look.colour)).draw(&run.project.files, look)
 }
 
 fn chain(events: &[String]) -> String {

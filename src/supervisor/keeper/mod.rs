@@ -10,15 +10,16 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::message::Origin;
-use crate::exec::{Control, Ending};
+use crate::exec::Ending;
+use crate::resolve::Secrets;
 
-pub(super) use handle::Keeper;
+pub(super) use handle::{Keeper, Running};
 pub(crate) use process::keep;
 
 /// The first argument of a keeper. The task's name follows, for the sake of `ps`.
 pub(crate) const KEEPER: &str = "--as-keeper";
 
-/// The first message to a keeper. Every later one is a [`Control`].
+/// The first message to a keeper. Every later one is a [`crate::exec::Control`].
 #[derive(Serialize, Deserialize)]
 pub(super) struct Launch {
     pub root: PathBuf,
@@ -26,6 +27,9 @@ pub(super) struct Launch {
     pub script: String,
     pub cwd: PathBuf,
     pub env: Vec<(String, String)>,
+    /// The soft limit for the command.
+    pub open_files: Option<u64>,
+    pub secrets: Secrets,
     pub origin: Origin,
 }
 

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{self, UnboundedSender};
 use tokio::task::JoinHandle;
@@ -9,6 +10,7 @@ use tokio::task::JoinHandle;
 use super::{FromKeeper, Launch};
 use crate::exec::local::LocalExecutor;
 use crate::exec::{Command, Control, Ending, Executor, Exit, Io, Link, Report, Reporter, Stdin};
+use crate::resolve::StreamMask;
 use crate::store::StateDir;
 use crate::store::service_log::ServiceLog;
 use crate::supervisor::socket::{Listener, connection_to_parent};
@@ -32,10 +34,13 @@ pub(crate) async fn keep() -> io::Result<()> {
 
 async fn run(launch: Launch, parent: Connection, mut listener: Listener) -> io::Result<()> {
     sys::adopt_orphans();
-    let Launch { root, shell, script, cwd, env, origin } = launch;
+    let Launch { root, shell, script, cwd, env, open_files, secrets, origin } = launch;
+    let _ =
+        setrlimit(Resource::Nofile, Rlimit { current: open_files, ..getrlimit(Resource::Nofile) });
+    let mut mask = StreamMask::default();
     let mut log = ServiceLog::new(&StateDir::of_project(&root), &origin.goal.task);
     let io = Io { stdin: Stdin::Piped, merged: true, ..Io::CAPTURED };
-    let base_env = Some(origin.caller.env.as_slice().into());
+    let base_env = Some(origin.caller.env.clone());
     let command = Command { shell, env, base_env, io, ..Command::new(script, cwd) };
 
     let (sender, mut reports) = mpsc::channel(4);
@@ -56,7 +61,7 @@ async fn run(launch: Launch, parent: Connection, mut listener: Listener) -> io::
                     supervisor.tell(&FromKeeper::Running { pid, origin: origin.clone() }).await;
                 }
                 Some(Report::Output(_, bytes)) => {
-                    log.write(&bytes);
+                    log.write(&mask.mask(&secrets, &bytes, false));
                     supervisor.tell(&FromKeeper::Output(bytes)).await;
                 }
                 Some(Report::Paused) => supervisor.tell(&FromKeeper::Paused).await,
@@ -76,9 +81,10 @@ async fn run(launch: Launch, parent: Connection, mut listener: Listener) -> io::
     drop(controls);
     while let Some((_, report)) = reports.recv().await {
         if let Report::Output(_, bytes) = report {
-            log.write(&bytes);
+            log.write(&mask.mask(&secrets, &bytes, false));
         }
     }
+    log.write(&mask.mask(&secrets, &[], true));
     log.note(&describe(&exit));
     drop(listener);
     supervisor.tell(&FromKeeper::Exited { ending: exit.ending, detail: exit.detail }).await;

@@ -207,7 +207,7 @@ impl Lines {
 
 /// The last few thousand bytes of some output.
 #[derive(Default)]
-pub(super) struct Tail {
+pub(crate) struct Tail {
     bytes: Vec<u8>,
     cut: bool,
 }
