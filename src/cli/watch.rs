@@ -1,10 +1,16 @@
 //! `--watch`: a session of watching, and all else that feeds the same orchestrator meanwhile.
 
+use std::path::Path;
 use std::process::ExitCode;
+
+use tokio::sync::Notify;
 
 use super::{Failure, Invocation, Outcome, run};
 use crate::diagnostic::{Look, Problem, Problems};
+use crate::notice::Level;
 use crate::orchestrator::{Handle, Order};
+use crate::schedule;
+use crate::supervisor::{AllSchedules, WatcherSocket};
 use crate::taskfile::Project;
 use crate::ui::StatusLine;
 use crate::watch::{Display, Session, Settings};
@@ -35,12 +41,13 @@ pub(super) fn watch(invocation: Invocation) -> Outcome {
     setup.lifecycle = Some(order.clone());
     let session = Session::new(settings, &mut setup)
         .map_err(|error| Failure::other(format!("cannot watch: {error}")))?;
+    let task_file = source.file.clone().unwrap_or_default();
     run::serve(&invocation, setup, async |handle| {
         tokio::select! {
             biased;
             () = handle.stopping() => {}
             () = session.run(&handle) => {}
-            () = beside_the_session(&handle, &order) => {}
+            () = beside_the_session(&handle, &order, &task_file) => {}
         }
         Ok(ExitCode::SUCCESS)
     })
@@ -48,7 +55,23 @@ pub(super) fn watch(invocation: Invocation) -> Outcome {
 
 /// The other sources of waves, joined. They are dropped when the watch ends. `order` is the model
 /// for their waves, and `Handle::project` gives the task file as last loaded.
-async fn beside_the_session(_handle: &Handle, _order: &Order) {
+async fn beside_the_session(handle: &Handle, order: &Order, task_file: &Path) {
+    let (is_bare, pushes) = (order.request.goals.is_empty(), Notify::new());
+    let clients = async {
+        match WatcherSocket::open(task_file, is_bare) {
+            Ok(socket) => socket.serve(handle, &pushes).await,
+            Err(error) => {
+                handle
+                    .note(Level::Warning, format!("`--trigger` cannot reach this watch: {error}"));
+            }
+        }
+    };
+    let ticks = async {
+        if is_bare {
+            schedule::drive(handle, &AllSchedules { model: order, task_file }).await;
+        }
+    };
+    tokio::join!(clients, ticks);
     std::future::pending().await
 }
 

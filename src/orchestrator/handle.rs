@@ -50,6 +50,7 @@ pub(crate) struct LiveRun {
     pub is_service: bool,
     /// For a service: it is ready now.
     pub is_up: bool,
+    pub pid: Option<u32>,
     pub instance: Instance,
     /// What started its wave.
     pub order: Order,
@@ -213,6 +214,7 @@ impl Core {
             record: run.record.clone(),
             is_service: run.task().is_service(),
             is_up: self.engine.is_up(id),
+            pid: run.command.and_then(|token| self.commands.pid(token)),
             instance: run.instance.clone(),
             order: wave.order.clone(),
             secrets: wave.resolver.secrets.clone(),

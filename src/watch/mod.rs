@@ -30,6 +30,7 @@ use std::time::SystemTime;
 
 use crate::files::{Generated, Globs};
 use folders::Folders;
+pub(crate) use plan::definitions;
 pub(crate) use session::{Session, Settings};
 pub(crate) use status::Display;
 use tracker::Tracker;

@@ -54,7 +54,7 @@ impl Plan {
         if !request.no_triggers {
             plan.add_triggers();
         }
-        plan.add_definitions(rejected);
+        plan.definitions = definitions(&plan.project, rejected);
         let makers = survey.outputs.iter().filter_map(|paths| {
             Some((project.find(&paths.task)?.id, Globs::new(&paths.dir, &paths.patterns).ok()?))
         });
@@ -113,19 +113,6 @@ impl Plan {
                 self.shown.push(pattern.to_owned());
             }
         }
-    }
-
-    fn add_definitions(&mut self, rejected: Option<&[PathBuf]>) {
-        let project = &self.project;
-        let read =
-            project.files.iter().map(|file| &file.path).chain(rejected.into_iter().flatten());
-        self.definitions
-            .extend(read.chain(&project.absent_files).flat_map(|path| Globs::of_path(path)));
-        // The error may be a file that is missing.
-        let any = rejected.map(|_| (project.root.clone(), "**/*.kdl".to_owned()));
-        let globs = project.include_globs.iter().chain(&any);
-        self.definitions
-            .extend(globs.flat_map(|(dir, glob)| Globs::new(dir, std::slice::from_ref(glob))));
     }
 
     pub fn interest(&self) -> Interest {
@@ -222,4 +209,14 @@ fn reach(edges: &Edges, from: impl IntoIterator<Item = TaskId>) -> HashSet<TaskI
         }
     }
     reached
+}
+
+/// What the project is loaded from. `rejected` are the files of a later load that failed.
+pub(crate) fn definitions(project: &Project, rejected: Option<&[PathBuf]>) -> Vec<Globs> {
+    let read = project.files.iter().map(|file| &file.path).chain(rejected.into_iter().flatten());
+    let files = read.chain(&project.absent_files).flat_map(|path| Globs::of_path(path));
+    // The error may be a file that is missing.
+    let any = rejected.map(|_| (project.root.clone(), "**/*.kdl".to_owned()));
+    let globs = project.include_globs.iter().chain(&any);
+    files.chain(globs.flat_map(|(dir, glob)| Globs::new(dir, std::slice::from_ref(glob)))).collect()
 }

@@ -4,8 +4,8 @@ pub mod support;
 
 mod arguments;
 mod command_line;
-mod freshness;
 mod cron;
+mod freshness;
 mod inspect;
 mod services;
 mod setup;

@@ -10,7 +10,7 @@ use crate::schedule::{self, Schedules};
 use crate::supervisor::message::Origin;
 use crate::supervisor::shells;
 use crate::taskfile::{Project, Task};
-use crate::watch::{Interest, Watcher};
+use crate::watch::{Interest, Watcher, definitions};
 
 /// Nothing announces the death of a shell, so it is looked for.
 const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
@@ -35,13 +35,15 @@ impl Server {
         let mut watcher: Option<Watcher> = None;
         loop {
             let project = changes.borrow_and_update().clone();
-            let read = project.files.iter().map(|file| &file.path);
-            let files = read.chain(&project.absent_files).cloned().collect();
-            let interest = Interest { files, ..Interest::default() };
+            let interest = Interest { globs: definitions(&project, None), ..Interest::default() };
             match &watcher {
                 _ if self.schedules.borrow().is_empty() => watcher = None,
                 Some(watcher) => watcher.set_interest(interest),
-                None => watcher = Watcher::start(&project.root, interest, false).ok(),
+                None => {
+                    watcher = Watcher::start(&project.root, interest, false).ok();
+                    // It may have been edited before the watch began.
+                    let _ = self.reload();
+                }
             }
             let edited = async {
                 match &mut watcher {
