@@ -25,7 +25,7 @@ pub(super) fn choose(mut invocation: Invocation, run: fn(Invocation) -> Outcome)
         let problem = Problem::new("`--choose` needs a terminal");
         return Err(problem.help("`runner --list` shows the tasks").into());
     };
-    modes.read_keys();
+    modes.read_all_keys();
     let colour = invocation.look.colour;
     let ask = |title: &str, items: &[Item<'_>], hidden| {
         let picker = Picker { term: &term, title, items, hidden, colour };

@@ -55,8 +55,17 @@ impl TerminalGuard {
 
     /// Has keys arrive one by one and unechoed. Ctrl-C and Ctrl-Z still send their signals.
     pub fn read_keys(&self) {
+        self.read_keys_without(LocalModes::empty());
+    }
+
+    /// As `read_keys`, but Ctrl-C and Ctrl-Z are keys too, so neither leaves the modes changed.
+    pub fn read_all_keys(&self) {
+        self.read_keys_without(LocalModes::ISIG);
+    }
+
+    fn read_keys_without(&self, also_off: LocalModes) {
         let mut modes = self.saved.clone();
-        modes.local_modes -= LocalModes::ECHO | LocalModes::ICANON;
+        modes.local_modes -= LocalModes::ECHO | LocalModes::ICANON | also_off;
         modes.special_codes[SpecialCodeIndex::VMIN] = 1;
         modes.special_codes[SpecialCodeIndex::VTIME] = 0;
         self.apply(&modes);
