@@ -133,8 +133,6 @@ impl Engine {
                 goal.cause = origin.cause;
             }
             goal.events.extend(origin.events);
-            // The goal is owed a run after this event, whatever ran before.
-            self.wave(event.wave).shared.remove(&key);
             return;
         }
         let id = self.contend(event.wave, instance, &key, origin);
@@ -143,7 +141,7 @@ impl Engine {
             return self.effects.push(Effect::Note { run: None, level: Level::Detail, text });
         }
         let wave = self.wave(event.wave);
-        wave.shared.insert(key, Shared::Live(id));
+        wave.shared.entry(key).or_insert(Shared::Live(id));
         let is_all_there_is = wave.request.goals.is_empty();
         self.follow(event.wave, id, is_all_there_is);
     }

@@ -99,17 +99,25 @@ impl Engine {
     /// The run that stands for the instance in this wave. It is planned if there is none.
     fn shared_run(&mut self, wave: WaveId, instance: Instance, origin: Origin) -> Shared {
         let key = instance.key();
+        if let Some(Shared::Live(id)) = self.waves[&wave].shared.get(&key)
+            && self.runs.get(id).is_none_or(|run| run.service.doomed.is_some())
+        {
+            // A service that has stopped, or is about to, serves no one.
+            self.wave(wave).shared.remove(&key);
+        }
         let own = &self.waves[&wave];
         match own.shared.get(&key) {
+            // A goal that an event has joined is owed a run after it, whatever ran before.
+            _ if !origin.events.is_empty() => {}
             Some(Shared::Over(ended)) => return Shared::Over(ended.clone()),
-            Some(Shared::Live(id)) if self.runs.contains_key(id) => return Shared::Live(*id),
+            Some(Shared::Live(id)) => return Shared::Live(*id),
             _ if own.request.affected.is_some() && self.settled.contains_key(&key) => {
                 return Shared::Over(Ended::Well { up_to_date: true });
             }
             _ => {}
         }
         let id = self.contend(wave, instance, &key, origin);
-        self.wave(wave).shared.insert(key, Shared::Live(id));
+        self.wave(wave).shared.entry(key).or_insert(Shared::Live(id));
         Shared::Live(id)
     }
 
