@@ -92,8 +92,10 @@ impl Engine {
     /// instances, which a permitted loop does not. `None` for a loop that has to end.
     fn chain_after(&mut self, event: &Event) -> Option<(Chain, bool)> {
         let wave = self.wave(event.wave);
-        let is_exempt =
-            event.source.as_ref().is_some_and(|(_, task)| task.exempt_from_loop_detection);
+        let is_exempt = event
+            .source
+            .as_ref()
+            .is_some_and(|(_, task)| task.exempt_from_loop_detection && task.runs_on_this_system());
         if wave.fired.insert(event.name.clone()) || !event.cause.contains(&event.name) {
             return Some((event.cause.then(&event.name), true));
         }

@@ -40,6 +40,9 @@ use outcome::Ended;
 use run::{Key, Next, Run, Wait};
 use wave::Wave;
 
+/// A permitted loop of events that runs no command must still let a signal in.
+const MOVES_IN_A_TICK: usize = 4096;
+
 #[derive(Default)]
 pub(crate) struct Engine {
     now: Duration,
@@ -63,6 +66,8 @@ pub(crate) struct Engine {
     cooling: HashMap<String, Duration>,
     /// How many runs can act without another run acting first.
     busy: usize,
+    /// The last tick stopped short.
+    has_more: bool,
 }
 
 enum Work {
@@ -105,7 +110,7 @@ impl Engine {
 
     /// When the next [`Input::Tick`] is due, if nothing happens before.
     pub fn deadline(&self) -> Option<Duration> {
-        self.timers.next()
+        self.has_more.then_some(self.now).or(self.timers.next())
     }
 
     pub fn is_idle(&self) -> bool {
@@ -127,9 +132,11 @@ impl Engine {
             self.expire(run, timer);
             self.drain();
         }
-        while self.settle_waves() || self.start_one() || self.break_stall() {
+        self.has_more = (0..MOVES_IN_A_TICK).all(|_| {
+            let has_moved = self.settle_waves() || self.start_one() || self.break_stall();
             self.drain();
-        }
+            has_moved
+        });
         self.launch_commands();
     }
 

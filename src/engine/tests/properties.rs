@@ -108,7 +108,11 @@ impl World {
             .filter(|run| run.events.is_empty() && run.parent.is_none() && !run.is_part);
         let mut seen = std::collections::HashSet::new();
         for run in needed.filter(|run| !run.task.is_service() && run.state != RunState::Cancelled) {
-            assert!(run.wave.is_none() || seen.insert((run.wave, &run.label)), "{} ran twice", run.label);
+            assert!(
+                run.wave.is_none() || seen.insert((run.wave, &run.label)),
+                "{} ran twice",
+                run.label
+            );
         }
     }
 

@@ -216,7 +216,9 @@ fn chains_of_ten_thousand_need_no_stack() {
             .map(|n| format!("task t{n} {{ {} }}\n", link.replace('#', &(n - 1).to_string())));
         let mut world = World::new(2, &(links.collect::<String>() + "task t0 first"));
         let wave = world.run(if link.starts_with("on") { "t0" } else { "t9999" });
+        world.pass(0);
         world.finish_all();
+        world.pass(0);
         assert_eq!((world.runs.len(), world.code(wave)), (10_000, Some(0)));
     }
 }
