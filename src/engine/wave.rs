@@ -143,15 +143,10 @@ impl Engine {
             failure: failure.map(|blame| blame.run),
             cancelled: wave.cancelled,
         };
-        // What its services trigger from now on starts afresh.
+        // What its services trigger from now on starts afresh, though their chains of events go on.
         let request = Request { affected: None, adopt: false, ..std::mem::take(&mut wave.request) };
-        *wave = Wave {
-            request,
-            members: wave.members,
-            muted: wave.muted,
-            finished: true,
-            ..Wave::default()
-        };
+        let (members, muted, fired) = (wave.members, wave.muted, std::mem::take(&mut wave.fired));
+        *wave = Wave { request, members, muted, fired, finished: true, ..Wave::default() };
         self.effects.push(Effect::WaveFinished(id, end));
     }
 

@@ -118,7 +118,7 @@ impl World {
 
     /// Ends tasks, and services that were told to stop, until nothing more happens.
     fn come_to_rest(&mut self, jobs: usize) {
-        for _ in 0..100_000 {
+        for _ in 0..5000 {
             let can_end = |run: &Known, script: &str| {
                 !run.task.is_service() || run.state == RunState::Stopping || script == "last"
             };
