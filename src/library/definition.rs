@@ -61,12 +61,12 @@ impl TaskDefinition {
 
     /// Sets a variable, which [`run_with`](super::Orchestrator::run_with) can override.
     pub fn var(self, name: impl AsRef<str>, value: impl AsRef<str>) -> Self {
-        self.line(format!("vars {{ {} {}; }}", string(name.as_ref()), plain(value.as_ref())))
+        self.value("vars", name.as_ref(), value.as_ref())
     }
 
     /// Sets an environment variable for its commands.
     pub fn env(self, name: impl AsRef<str>, value: impl AsRef<str>) -> Self {
-        self.line(format!("env {{ {} {}; }}", string(name.as_ref()), plain(value.as_ref())))
+        self.value("env", name.as_ref(), value.as_ref())
     }
 
     /// Runs its commands in this folder, which starts at the project's root.
@@ -90,6 +90,11 @@ impl TaskDefinition {
         let kdl = kdl.into();
         self.settings.push(kdl.clone());
         self.line(kdl)
+    }
+
+    /// Between blank lines: a value may be a secret, and a diagnostic shows a line's neighbours.
+    fn value(self, block: &str, name: &str, value: &str) -> Self {
+        self.line(format!("\n    {block} {{ {} {}; }}\n", string(name), plain(value)))
     }
 
     fn line(mut self, line: String) -> Self {
@@ -130,10 +135,6 @@ fn plain(text: &str) -> String {
 pub(super) fn duration(length: Duration) -> String {
     // The task file's limit. To a program, a longer time means "never".
     let length = length.min(Duration::from_secs(36_525 * 86_400));
-    format!(
-        "\"{}s\"",
-        format!("{}.{:09}", length.as_secs(), length.subsec_nanos())
-            .trim_end_matches('0')
-            .trim_end_matches('.')
-    )
+    let seconds = format!("{}.{:09}", length.as_secs(), length.subsec_nanos());
+    format!("\"{}s\"", seconds.trim_end_matches('0').trim_end_matches('.'))
 }

@@ -37,7 +37,7 @@ pub struct Script {
     /// Total, per attempt, and idle.
     timeouts: [Option<Duration>; 3],
     grace: Option<Duration>,
-    retries: u32,
+    retries: Option<u32>,
     backoff: Option<(Duration, f64, Duration)>,
     predicate: Option<Predicate>,
     executor: Option<Arc<dyn Executor>>,
@@ -54,7 +54,7 @@ impl Script {
             writers: Vec::new(),
             timeouts: [None; 3],
             grace: None,
-            retries: 0,
+            retries: None,
             backoff: None,
             predicate: None,
             executor: None,
@@ -118,7 +118,7 @@ impl Script {
 
     /// Allows this many more attempts after a failure.
     pub fn retries(&self, count: u32) -> Self {
-        Self { retries: count, ..self.clone() }
+        Self { retries: Some(count), ..self.clone() }
     }
 
     /// Waits `first` before the first retry, and `factor` times as long before each next one, up
@@ -191,7 +191,9 @@ impl Script {
         Err(Problem::new(match () {
             () if self.text.contains('\0') => "a script cannot hold a NUL character",
             () if self.backoff.is_some_and(is_bad_factor) => "the backoff factor is 1 or more",
-            () if self.retries == 0 && (self.predicate.is_some() || self.backoff.is_some()) => {
+            () if self.retries.is_none()
+                && (self.predicate.is_some() || self.backoff.is_some()) =>
+            {
                 "`retry_if` and `backoff` have no effect without `retries`"
             }
             () => return Ok(()),
@@ -215,7 +217,7 @@ impl Script {
         let waits = self.backoff.map_or(String::new(), |(first, factor, longest)| {
             format!(" delay={} backoff={factor:?} max-delay={}", duration(first), duration(longest))
         });
-        task.settings(format!("retry {}{waits}", self.retries))
+        task.settings(format!("retry {}{waits}", self.retries.unwrap_or(0)))
     }
 }
 

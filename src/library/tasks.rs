@@ -33,7 +33,7 @@ pub(super) fn require<'a>(project: &'a Project, name: &str) -> Result<&'a Arc<Ta
 /// Tasks. Each change reads the task files again and checks the whole graph; if that fails, the
 /// old graph stays. A wave that has begun keeps the graph that it began with.
 impl Orchestrator {
-    /// Every task, service and pipeline: those of files in the order written, then those of code.
+    /// Every task, service and pipeline: those of files in the order written, then those added.
     pub fn tasks(&self) -> Vec<TaskInfo> {
         let describe = |task: &Arc<Task>| TaskInfo {
             name: task.name.clone(),
