@@ -1,6 +1,7 @@
 //! Runs the real binary in a folder and an environment of its own.
 
 mod capture;
+mod gates;
 mod output;
 mod project;
 mod running;
