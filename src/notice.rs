@@ -81,7 +81,12 @@ pub(crate) enum Notice<'a> {
     CommandEnded {
         run: RunView<'a>,
     },
-    /// Any stretch of bytes. It may come after `CommandEnded`, and from the cache with no command.
+    /// Its output is about to be replayed from the cache. `alone` is as for a command.
+    Restored {
+        run: RunView<'a>,
+        alone: bool,
+    },
+    /// Any stretch of bytes. It may come after `CommandEnded`, or after `Restored`.
     Output {
         run: RunView<'a>,
         stream: Stream,

@@ -183,5 +183,6 @@ pub(super) fn serve(
         return ending.signal.map_or(outcome, |signal| sys::die_by(signal));
     }
     screen::say(unwritten.draw(invocation.look).trim_end());
-    outcome.map(|code| if code == ExitCode::SUCCESS { ExitCode::FAILURE } else { code })
+    let is_the_cause = |code| code == ExitCode::SUCCESS || ending.signal == Some(libc::SIGPIPE);
+    outcome.map(|code| if is_the_cause(code) { ExitCode::FAILURE } else { code })
 }

@@ -208,14 +208,20 @@ impl Engine {
                 continue;
             };
             let Wait::Launch(place) = run.wait else { continue };
-            let (attempt, interactive, wave) =
-                (run.progress.attempts, run.origin.interactive, run.wave);
-            let alone = interactive || self.is_alone(id);
-            self.wave(wave).overlapped |= !alone;
+            let (attempt, interactive) = (run.progress.attempts, run.origin.interactive);
+            let alone = interactive || self.prints_alone(id);
             let remote = self.is_remote(id);
             self.ask(id, Chore::Command { place, attempt, alone, interactive, remote });
             self.watch_command(id, place);
         }
+    }
+
+    /// For a run that is about to print: whether it does so alone.
+    pub fn prints_alone(&mut self, id: RunId) -> bool {
+        let Some(wave) = self.runs.get(&id).map(|run| run.wave) else { return false };
+        let alone = self.is_alone(id);
+        self.wave(wave).overlapped |= !alone;
+        alone
     }
 
     /// Whether no other command can run while this run's does. Once a wave has overlapped, its

@@ -136,6 +136,8 @@ impl Core {
             Verdict::Restored { output } => {
                 self.note(id, Level::Info, "is restored from the cache");
                 self.record_start(id);
+                let alone = output.is_empty() || self.engine.prints_alone(id);
+                self.tell_of(id, |run| Notice::Restored { run, alone });
                 output.iter().for_each(|(stream, bytes)| self.publish(id, *stream, bytes));
                 Answer::UpToDate
             }

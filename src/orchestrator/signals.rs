@@ -32,8 +32,8 @@ impl Listener {
             .into_iter()
             .filter(|it| !sys::signal_is_ignored(*it));
         let listen = |number| {
-            if number == SIGINT {
-                sys::watch_interrupt_origin().ok()?;
+            if number != SIGTSTP {
+                sys::watch_ending_signal(number).ok()?;
             }
             Some((number, signal(SignalKind::from_raw(number)).ok()?))
         };
@@ -101,6 +101,7 @@ impl Core {
         {
             // A REPL or an editor has its own use for the key.
             self.signals.is_interrupt_lent = true;
+            sys::carry_on();
         } else {
             self.interrupt(signal, from_keyboard);
         }

@@ -70,6 +70,11 @@ impl Family {
         Ok(change?)
     }
 
+    /// Whether a member has stopped to use the terminal, though the leader may not have.
+    pub fn waits_for_terminal(&self) -> bool {
+        table::waits_for_terminal(self.pid())
+    }
+
     /// Sends `signal` to every member that is still there.
     pub fn signal(&mut self, signal: i32) {
         let Some(signal) = Signal::from_named_raw(signal) else { return };

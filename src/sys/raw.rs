@@ -15,15 +15,30 @@ pub(super) use linux::*;
 #[cfg(target_os = "macos")]
 pub(super) use macos::*;
 
+static TOLD_TO_END: AtomicBool = AtomicBool::new(false);
 static INTERRUPT_FROM_TERMINAL: AtomicBool = AtomicBool::new(false);
 
-/// Starts noting where each SIGINT comes from. From then on SIGINT does not end the process.
-pub(crate) fn watch_interrupt_origin() -> io::Result<()> {
-    let note = |info: &libc::siginfo_t| {
-        INTERRUPT_FROM_TERMINAL.store(sent_by_kernel(info), Ordering::SeqCst);
+/// Starts noting that `signal` has come, and for SIGINT where from. From then on it does not end
+/// the process.
+pub(crate) fn watch_ending_signal(signal: c_int) -> io::Result<()> {
+    let note = move |info: &libc::siginfo_t| {
+        TOLD_TO_END.store(true, Ordering::SeqCst);
+        if signal == libc::SIGINT {
+            INTERRUPT_FROM_TERMINAL.store(sent_by_kernel(info), Ordering::SeqCst);
+        }
     };
-    // SAFETY: the handler only stores to an atomic.
-    unsafe { signal_hook_registry::register_sigaction(libc::SIGINT, note) }.map(drop)
+    // SAFETY: the handler only stores to atomics.
+    unsafe { signal_hook_registry::register_sigaction(signal, note) }.map(drop)
+}
+
+/// Whether a watched signal has come, for code that blocks the loop which would hear of it.
+pub(crate) fn was_told_to_end() -> bool {
+    TOLD_TO_END.load(Ordering::SeqCst)
+}
+
+/// The last signal has turned out to be meant for someone else.
+pub(crate) fn carry_on() {
+    TOLD_TO_END.store(false, Ordering::SeqCst);
 }
 
 /// Whether the last SIGINT came from the keyboard, and so reached the whole foreground group.

@@ -8,10 +8,7 @@ use super::process::Process;
 
 pub(crate) fn process(pid: u32) -> Option<Process> {
     let mut buffer = [0; 1024];
-    let stat = read_once(&format!("/proc/{pid}/stat"), &mut buffer)?;
-    // The program's name comes first, in brackets, and may hold any byte.
-    let after_name = stat.get(memchr::memrchr(b')', stat)? + 1..)?;
-    let mut fields = str::from_utf8(after_name).ok()?.split_ascii_whitespace();
+    let mut fields = stat_fields(pid, &mut buffer)?;
     let state = fields.next()?;
     let parent = fields.next()?.parse().ok()?;
     let group = fields.next()?.parse().ok()?;
@@ -48,6 +45,34 @@ pub(super) fn children() -> Vec<u32> {
         // Not every kernel is built with that file.
         Err(_) => processes().iter().filter(|row| row.parent == us).map(|row| row.pid).collect(),
     }
+}
+
+/// Whether `pid`, or anything below it, was stopped for touching the terminal from the background.
+pub(super) fn waits_for_terminal(pid: u32) -> bool {
+    let mut left = vec![pid];
+    while let Some(pid) = left.pop() {
+        let mut buffer = [0; 1024];
+        let fields = stat_fields(pid, &mut buffer).map(|mut it| (it.next(), it.nth(48)));
+        // For a stopped process, the field of the exit code holds the signal.
+        if let Some((Some("T"), Some(signal))) = fields
+            && matches!(signal.parse(), Ok(libc::SIGTTIN | libc::SIGTTOU))
+        {
+            return true;
+        }
+        for thread in fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten() {
+            let list = fs::read_to_string(thread.path().join("children")).unwrap_or_default();
+            left.extend(list.split_ascii_whitespace().filter_map(|pid| pid.parse::<u32>().ok()));
+        }
+    }
+    false
+}
+
+/// The fields from the third, the state, on.
+fn stat_fields(pid: u32, buffer: &mut [u8]) -> Option<impl Iterator<Item = &str>> {
+    let stat = read_once(&format!("/proc/{pid}/stat"), buffer)?;
+    // The program's name comes first, in brackets, and may hold any byte.
+    let after_name = stat.get(memchr::memrchr(b')', stat)? + 1..)?;
+    Some(str::from_utf8(after_name).ok()?.split_ascii_whitespace())
 }
 
 fn read_once<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {

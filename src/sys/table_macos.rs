@@ -32,3 +32,8 @@ pub(super) fn children() -> Vec<u32> {
     let ours = processes().into_iter().filter(|found| found.parent == std::process::id());
     ours.map(|found| found.pid).collect()
 }
+
+/// The table here does not say which signal stopped a process.
+pub(super) fn waits_for_terminal(_pid: u32) -> bool {
+    false
+}

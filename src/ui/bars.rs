@@ -132,7 +132,7 @@ fn clock(elapsed: Duration) -> String {
 /// An estimate, with no more digits than it deserves.
 fn rough(expected: Duration) -> String {
     match expected.as_secs() {
-        ..10 => clock(expected).trim_start().to_owned(),
+        ..10 => clock(expected.max(Duration::from_millis(100))).trim_start().to_owned(),
         seconds => human(Duration::from_secs(seconds)),
     }
 }
@@ -206,7 +206,7 @@ mod tests {
         ];
         let expected = [
             "test   ━━━━━━━━━╸──────── 21.0s / ~42s",
-            "test   ━━━━━━━━━━━━━━━━━╸ 21.0s / ~0.0s",
+            "test   ━━━━━━━━━━━━━━━━━╸ 21.0s / ~0.1s",
             "test   ────────━━──────── 21.0s",
             "0/3    ────────────────── 21.0s ✗ 1",
         ];

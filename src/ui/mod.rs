@@ -8,6 +8,7 @@ mod paint;
 mod reports;
 mod screen;
 mod spool;
+mod streams;
 mod summary;
 
 pub(crate) use self::console::{Console, ConsoleOptions, OutputMode};

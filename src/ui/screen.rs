@@ -4,62 +4,22 @@
 //! use. It rests on a blank row above the footer: erasing from there needs no count of rows, which
 //! a resize or a typed newline would spoil.
 
-use std::io::{self, IsTerminal};
-use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::fs::FileType;
 use rustix::io::Errno;
 
-use super::ci::Ci;
 use super::paint::printable;
+use super::streams::{Destinations, terminal_size, write_all};
 use crate::exec::Stream;
 use crate::sys;
 
 const FULL: usize = 64 * 1024;
+const MOST_HELD: usize = 4 << 20;
 const ERASE_BELOW: &[u8] = b"\r\x1b[J";
 
 /// Shared with the panic hook, which cannot take the screen's lock.
 static FOOTER_DRAWN: AtomicBool = AtomicBool::new(false);
-
-/// Where stdout and stderr lead.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Destinations {
-    terminals: [bool; 2],
-    pub same: bool,
-    /// Whether the cursor can be moved, and nothing else is likely to write to the terminal.
-    pub live: bool,
-    pub ci: Option<Ci>,
-}
-
-impl Destinations {
-    pub fn find() -> Self {
-        let same = sys::same_destination();
-        let stderr = io::stderr().is_terminal();
-        let stdout = if same { stderr } else { io::stdout().is_terminal() };
-        let ci = Ci::find();
-        let is_piped = || {
-            let kind = rustix::fs::fstat(rustix::stdio::stdout());
-            let kind = kind.map(|stat| FileType::from_raw_mode(stat.st_mode));
-            matches!(kind, Ok(FileType::Fifo | FileType::Socket))
-        };
-        let is_dumb = || std::env::var_os("TERM").is_some_and(|name| name == "dumb");
-        let live = stderr && ci.is_none() && !is_dumb() && (stdout || !is_piped());
-        Self { terminals: [stdout, stderr], same, live, ci }
-    }
-
-    pub fn is_terminal(self, stream: Stream) -> bool {
-        self.terminals[stream as usize]
-    }
-}
-
-/// Columns and rows, if `stream` is a terminal that knows them.
-pub(super) fn terminal_size(stream: Stream) -> Option<(usize, usize)> {
-    let size = rustix::termios::tcgetwinsize(descriptor(stream)).ok()?;
-    (size.ws_col > 0 && size.ws_row > 0).then_some((size.ws_col.into(), size.ws_row.into()))
-}
 
 /// Who writes. Only the author of an unfinished line may add to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +40,8 @@ pub(super) struct Screen {
     footer_changed: bool,
     footer_drawn: bool,
     lent: bool,
+    /// A question is on the screen, which output would scroll away.
+    held: bool,
     /// Another program has had the terminal, and may have stopped in the middle of a row.
     column_unknown: bool,
     pub error: Option<(Stream, Errno)>,
@@ -154,6 +116,11 @@ impl Screen {
         self.lent = lent;
     }
 
+    /// Keeps a terminal's output back, within a limit, or lets it go again.
+    pub fn hold(&mut self, held: bool) {
+        self.held = held && self.to.same && self.to.is_terminal(Stream::Stderr);
+    }
+
     pub fn flush(&mut self) {
         if std::mem::take(&mut self.footer_changed) && self.footer_drawn {
             self.erase_footer();
@@ -169,6 +136,7 @@ impl Screen {
     pub fn remove_footer(&mut self) {
         self.set_rows(Vec::new());
         self.status.clear();
+        self.held = false;
         self.footer_changed = true;
         self.flush();
     }
@@ -207,6 +175,9 @@ impl Screen {
     }
 
     fn write_out(&mut self) {
+        if self.held && self.buffer.len() < MOST_HELD {
+            return;
+        }
         let broken = &mut self.broken[self.buffered as usize];
         if !*broken && let Err(error) = write_all(self.buffered, &self.buffer) {
             *broken = true;
@@ -220,27 +191,6 @@ impl Drop for Screen {
     fn drop(&mut self) {
         self.remove_footer();
     }
-}
-
-fn descriptor(stream: Stream) -> BorrowedFd<'static> {
-    match stream {
-        Stream::Stdout => rustix::stdio::stdout(),
-        Stream::Stderr => rustix::stdio::stderr(),
-    }
-}
-
-fn write_all(stream: Stream, mut bytes: &[u8]) -> Result<(), Errno> {
-    let to = descriptor(stream);
-    while !bytes.is_empty() {
-        match rustix::io::write(to, bytes) {
-            Ok(written) => bytes = &bytes[written..],
-            Err(Errno::INTR) => {}
-            // Some program that shares the descriptor has made it non-blocking.
-            Err(Errno::AGAIN) => drop(poll(&mut [PollFd::new(&to, PollFlags::OUT)], None)),
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(())
 }
 
 /// Or else the panic's message would be printed over the footer.
@@ -276,6 +226,7 @@ impl StatusLine {
             footer_changed: false,
             footer_drawn: false,
             lent: false,
+            held: false,
             column_unknown: false,
             error: None,
             broken: [false; 2],

@@ -40,7 +40,8 @@ impl Failure {
         let mut fact = |name: &str, value: &str| {
             text += &format!("  {} {value}\n", paint.with(DIM, name));
         };
-        if let Some(code) = self.record.exit_code {
+        let is_news = |code: &i32| !self.problem.message.contains(&format!("exit code {code}"));
+        if let Some(code) = self.record.exit_code.filter(is_news) {
             fact("exit code:", &code.to_string());
         }
         if !self.record.cause.is_empty() {
@@ -76,7 +77,10 @@ pub(super) fn verdict(record: &RunRecord) -> String {
     let word = RESULTS.iter().find(|(state, _)| *state == record.state);
     let word = word.map_or(record.state.name(), |(_, word)| word);
     match record.reason.as_deref().and_then(|reason| reason.lines().next()) {
-        Some(reason) if !record.state.is_ok() => format!("{word}: {}", printable(reason)),
+        Some(reason) if reason.starts_with(word) => printable(reason).into_owned(),
+        Some(reason) if record.state != RunState::Success => {
+            format!("{word}: {}", printable(reason))
+        }
         _ => word.to_owned(),
     }
 }
@@ -95,6 +99,8 @@ pub(super) struct Tally {
     /// A run that has parts counts as its parts.
     pub total: usize,
     counts: [usize; RESULTS.len()],
+    /// Services that were up until they were stopped, which is no mishap.
+    stopped: usize,
     slowest: Option<(String, Duration)>,
     /// For a wave of one run that printed nothing of its own.
     lone_result: Option<String>,
@@ -109,6 +115,7 @@ impl Tally {
             started: Instant::now(),
             total: 0,
             counts: [0; RESULTS.len()],
+            stopped: 0,
             slowest: None,
             lone_result: None,
             failures: Vec::new(),
@@ -118,16 +125,18 @@ impl Tally {
     }
 
     pub fn done(&self) -> usize {
-        self.counts.iter().sum()
+        self.counts.iter().sum::<usize>() + self.stopped
     }
 
     pub fn failed(&self) -> usize {
         self.problems
     }
 
-    pub fn count(&mut self, run: RunView, paint: Paint) {
+    pub fn count(&mut self, run: RunView, was_up: bool, paint: Paint) {
         let record = run.record;
-        if let Some(index) = RESULTS.iter().position(|(state, _)| *state == record.state) {
+        if was_up && record.state == RunState::Cancelled {
+            self.stopped += 1;
+        } else if let Some(index) = RESULTS.iter().position(|(state, _)| *state == record.state) {
             self.counts[index] += 1;
         }
         let is_work = run.task.calls().next().is_none() && !run.task.is_service();
@@ -186,6 +195,9 @@ impl Tally {
         let counts = RESULTS.iter().zip(self.counts).filter(|(_, count)| *count > 0);
         let mut details: Vec<_> =
             counts.map(|((_, word), count)| format!("{count} {word}")).collect();
+        if self.stopped > 0 {
+            details.push(format!("{} stopped", self.stopped));
+        }
         if self.total > self.done() {
             details.push(format!("{} still up", self.total - self.done()));
         }

@@ -11,7 +11,6 @@ mod output;
 mod reports;
 mod services;
 mod setup;
-mod setup;
 mod signals;
 mod supervisor;
 mod task_file;

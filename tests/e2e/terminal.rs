@@ -53,7 +53,8 @@ fn a_bar_shows_the_end_that_history_expects() {
     project.remove("built");
     let terminal = project.terminal(&["all"], 80);
     terminal.wait_until("only build has an estimate", |screen| {
-        bars(screen).iter().map(|row| row.contains(" / ~")).eq([true, false, false])
+        let estimated = bars(screen).into_iter().filter(|row| row.contains(" / ~"));
+        bars(screen).len() == 3 && estimated.map(|row| &row[..5]).eq(["build"])
     });
 }
 
@@ -196,7 +197,8 @@ fn a_captured_task_cannot_wreck_the_screen() {
 
 #[test]
 fn a_captured_task_that_reads_the_terminal_is_reported_by_name() {
-    for reader in ["read x < /dev/tty", "cat /dev/tty; true", "timeout 600 cat /dev/tty; true"] {
+    let wrapped = cfg!(target_os = "linux").then_some("timeout 600 cat /dev/tty; true");
+    for reader in ["read x < /dev/tty", "cat /dev/tty; true"].into_iter().chain(wrapped) {
         let project = Project::gated(&format!(r#"task asks "{reader}"; task other "true""#));
         let output = project.terminal(&["-s", "-p", "asks", "other"], 120).wait().exits(1);
         output.stdout_has("`asks`").stdout_has("`interactive`");
@@ -225,16 +227,18 @@ fn an_interactive_task_has_the_terminal_to_itself() {
 fn confirm_asks_clear_of_the_bars_and_obeys_the_answer() {
     for (answer, code) in [("y\r", 0), ("n\r", 1), ("\x03", 130)] {
         let project = Project::gated(&format!(
-            r#"{WAITING} task ship {{ needs all; confirm "Really ship?"; run "touch shipped" }}"#
+            r#"{WAITING} task ship {{ on "command_success:build"; confirm "Really ship?"; run "touch shipped" }}
+            task late {{ on "command_success:test"; run "echo later; touch spoke" }}"#
         ));
-        let terminal = project.terminal(&["ship"], 80);
+        let terminal = project.terminal(&["all"], 80);
         wait_for_bars(&terminal, 3);
+        project.write("built", "");
+        terminal.wait_for("Really ship?");
         open_gates(&project);
-        terminal.wait_until("only the question shows", |screen| {
-            screen.lines().last().is_some_and(|row| row.contains("Really ship?"))
-        });
+        project.wait_for_file("spoke");
+        assert!(terminal.screen().ends_with("\nReally ship? [y/N]"), "{}", terminal.screen());
         terminal.send(answer);
-        terminal.wait().exits(code);
+        terminal.wait().exits(code).stdout_has("late  │ later\n");
         assert_eq!(project.exists("shipped"), code == 0);
         assert!(terminal.modes_are_restored());
     }

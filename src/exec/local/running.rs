@@ -6,12 +6,12 @@ use libc::{SIGCONT, SIGKILL, SIGTSTP, SIGTTIN, SIGTTOU};
 use tempfile::TempPath;
 use tokio::signal::unix::Signal;
 use tokio::sync::Notify;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::launch::Launched;
 use super::streams::{Input, Output, Streams};
 use crate::exec::{Control, Exit, Link, Reporter};
-use crate::sys::{Change, Family};
+use crate::sys::{self, Change, Family};
 
 const WANTS_TERMINAL: &str = "it stopped to use the terminal; mark the task `interactive`";
 
@@ -19,6 +19,8 @@ const WANTS_TERMINAL: &str = "it stopped to use the terminal; mark the task `int
 const FIRST_LOOK: Duration = Duration::from_millis(2);
 const SLOWEST_LOOK: Duration = Duration::from_millis(100);
 const LEFTOVER_LOOK: Duration = Duration::from_secs(1);
+const FIRST_STOP_LOOK: Duration = Duration::from_millis(500);
+const SLOWEST_STOP_LOOK: Duration = Duration::from_secs(8);
 
 struct Running {
     family: Family,
@@ -85,13 +87,24 @@ impl Running {
 
     async fn wait_for_leader(&mut self, mut exits: Signal) -> Exit {
         let mut wanted_terminal = false;
+        let is_in_background = !self.family.shares_our_group();
+        let (mut pause, mut look) = (FIRST_STOP_LOOK, Some(Instant::now() + FIRST_STOP_LOOK));
         loop {
             tokio::select! {
                 order = self.link.control(), if !self.owner_gone => self.obey(order).await,
                 () = self.input.write_some() => {}
+                // A wrapper such as `timeout` goes on waiting when what it runs is stopped.
+                () = async { sleep_until(look.unwrap_or_else(Instant::now)).await }, if is_in_background && look.is_some() => {
+                    pause = SLOWEST_STOP_LOOK.min(pause * 2);
+                    look = sys::has_terminal().then(|| Instant::now() + pause);
+                    if look.is_some() && self.family.waits_for_terminal() {
+                        wanted_terminal = true;
+                        self.end_with(SIGKILL);
+                    }
+                }
                 _ = exits.recv() => match self.family.poll() {
                     // In our own group it stops along with us, and goes on after `fg`.
-                    Ok(Some(Change::Stopped(SIGTTIN | SIGTTOU))) if !self.family.shares_our_group() => {
+                    Ok(Some(Change::Stopped(SIGTTIN | SIGTTOU))) if is_in_background => {
                         wanted_terminal = true;
                         self.end_with(SIGKILL);
                     }

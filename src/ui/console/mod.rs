@@ -12,7 +12,8 @@ use std::time::Instant;
 use rustix::io::Errno;
 
 use super::bars::Overall;
-use super::screen::{Destinations, Screen, StatusLine};
+use super::screen::{Screen, StatusLine};
+use super::streams::Destinations;
 use super::summary::Tally;
 use crate::diagnostic::Problem;
 use crate::exec::{Io, Stream};
@@ -35,8 +36,6 @@ struct State {
     waves: HashMap<WaveId, Tally>,
     /// The runs that have started a command or printed.
     active: BTreeMap<RunId, Active>,
-    /// The runs that may yet replay output from the cache.
-    checking: HashSet<RunId>,
     /// The runs that have parts.
     wholes: HashSet<RunId>,
     /// The runs whose command has the real streams now.
@@ -54,7 +53,6 @@ struct Active {
     lane: Lane,
     state: RunState,
     since: Instant,
-    in_command: bool,
     is_service: bool,
     is_up: bool,
 }
@@ -112,7 +110,6 @@ impl Console {
             style: Style::new(options, to),
             waves: HashMap::new(),
             active: BTreeMap::new(),
-            checking: HashSet::new(),
             wholes: HashSet::new(),
             direct: HashSet::new(),
             lent: false,
@@ -146,7 +143,8 @@ impl Observer for Console {
     }
 
     fn is_closed(&self) -> bool {
-        self.status.screen().error.is_some()
+        // After a time-out, the signal that caused it decides how the runs end.
+        self.status.screen().error.is_some_and(|(_, error)| error != Errno::TIMEDOUT)
     }
 
     fn finish(&mut self) -> Result<(), Problem> {
@@ -155,7 +153,7 @@ impl Observer for Console {
         screen.remove_footer();
         match screen.error {
             // The reader has had enough, or the terminal has hung up.
-            None | Some((_, Errno::PIPE | Errno::IO)) => Ok(()),
+            None | Some((_, Errno::PIPE | Errno::IO | Errno::TIMEDOUT)) => Ok(()),
             Some((stream, error)) => {
                 let name = if stream == Stream::Stdout { "output" } else { "error" };
                 Err(Problem::new(format!("cannot write to standard {name}: {error}")))

@@ -10,6 +10,7 @@ use crate::notice::{Level, Notice, RunId, RunView, WaveId};
 use crate::record::RunState;
 use crate::ui::paint::{DIM, Label, printable};
 use crate::ui::screen::Screen;
+use crate::ui::streams::reader_has_left;
 use crate::ui::summary::{Failure, LAST_LINES, Tally, sign, verdict};
 
 impl State {
@@ -19,8 +20,14 @@ impl State {
             Notice::WaveStarted { wave } => drop(self.waves.insert(wave, Tally::new())),
             Notice::Planned { run } => self.planned(run),
             Notice::State { run, .. } => self.changed(run),
-            Notice::Command { run, text, alone, .. } => self.command(run, text, alone, screen),
+            Notice::Command { run, text, alone, interactive } => {
+                let route = self.style.route(alone, interactive, run.task.is_service());
+                self.command(run, text, alone, route, screen);
+            }
             Notice::CommandEnded { run } => self.command_ended(run.id, screen),
+            Notice::Restored { run, alone } => {
+                self.activate(run, self.style.route(alone, false, false));
+            }
             Notice::Output { run, stream, bytes } => self.output(run, stream, bytes, screen),
             Notice::Event { name, run, .. } => self.event(name, run),
             Notice::Note { level, text, run } => self.note(level, text, run, screen),
@@ -31,7 +38,9 @@ impl State {
             Notice::ScreenLent | Notice::ScreenReturned => {
                 self.lent = matches!(notice, Notice::ScreenLent);
                 self.share(screen);
+                screen.hold(false);
                 screen.flush();
+                screen.hold(self.lent);
             }
         }
     }
@@ -53,13 +62,9 @@ impl State {
 
     fn changed(&mut self, run: RunView) {
         let state = run.record.state;
-        match state {
-            RunState::Checking => self.checking.insert(run.id),
-            _ => self.checking.remove(&run.id),
-        };
         if let Some(active) = self.active.get_mut(&run.id) {
             active.state = state;
-            active.is_up &= matches!(state, RunState::Running | RunState::Stuck);
+            active.is_up &= !matches!(state, RunState::Retrying | RunState::Starting);
             self.progress.wake();
         }
     }
@@ -83,15 +88,20 @@ impl State {
                 lane: Lane::new(run.id, label, route, &self.style),
                 state: run.record.state,
                 since: Instant::now(),
-                in_command: false,
                 is_service: run.task.is_service(),
                 is_up: false,
             }
         });
     }
 
-    fn command(&mut self, run: RunView, text: &str, alone: bool, screen: &mut Screen) {
-        let route = self.style.route(alone, run.task.interactive, run.task.is_service());
+    fn command(
+        &mut self,
+        run: RunView,
+        text: &str,
+        alone: bool,
+        route: Route,
+        screen: &mut Screen,
+    ) {
         self.activate(run, route);
         let (style, Some(active)) = (&self.style, self.active.get_mut(&run.id)) else { return };
         let lane = &mut active.lane;
@@ -100,7 +110,7 @@ impl State {
             self.groups.open(run.id, &lane.label, style, screen);
             lane.release(style, screen);
         }
-        (lane.route, active.in_command) = (route, true);
+        lane.route = route;
         match route {
             Route::Direct if alone => self.groups.open(run.id, &lane.label, style, screen),
             _ => self.groups.close(style, screen),
@@ -122,7 +132,6 @@ impl State {
 
     fn command_ended(&mut self, run: RunId, screen: &mut Screen) {
         if let Some(active) = self.active.get_mut(&run) {
-            active.in_command = false;
             active.lane.end_lines(&self.style, screen);
         }
         if self.direct.remove(&run) {
@@ -131,12 +140,6 @@ impl State {
     }
 
     fn output(&mut self, run: RunView, stream: Stream, bytes: &[u8], screen: &mut Screen) {
-        if !self.active.contains_key(&run.id) {
-            // From the cache, with no command to say whether it is alone.
-            let alone = self.checking.iter().all(|other| *other == run.id)
-                && self.active.values().all(|other| !other.in_command);
-            self.activate(run, self.style.route(alone, false, false));
-        }
         if let Some(active) = self.active.get_mut(&run.id) {
             let was_unfinished = active.lane.due.is_some();
             active.lane.output(stream, bytes, &self.style, screen);
@@ -166,12 +169,12 @@ impl State {
 
     fn finished(&mut self, run: RunView, problem: Option<&Problem>, screen: &mut Screen) {
         self.command_ended(run.id, screen);
-        self.checking.remove(&run.id);
         self.groups.close_for(run.id, &self.style, screen);
         self.progress.wake();
         let (style, record) = (&self.style, run.record);
         let paint = style.paint(Stream::Stderr);
         let failed = record.state == RunState::Failed;
+        let was_up = self.active.get(&run.id).is_some_and(|active| active.is_up);
         let mut lane = self.active.remove(&run.id).map(|active| active.lane);
         let mut tally = self.waves.get_mut(&run.wave);
         let is_one_of_many = tally.as_ref().is_some_and(|tally| tally.total > 1);
@@ -186,7 +189,7 @@ impl State {
         if !self.wholes.remove(&run.id)
             && let Some(tally) = &mut tally
         {
-            tally.count(run, paint);
+            tally.count(run, was_up, paint);
         }
         let Some(problem) = problem else { return };
         let files = &run.project.files;
@@ -226,7 +229,7 @@ impl State {
             }
         }
         // Whoever closed the pipe has no use for an account of what that stopped.
-        if screen.error.is_none() {
+        if screen.error.is_none() && !(code == 128 + libc::SIGPIPE && reader_has_left()) {
             let ending = tally.ending(code, first, self.style.options.silent, self.style.look());
             screen.say("", &ending);
         }

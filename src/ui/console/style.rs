@@ -5,7 +5,8 @@ use crate::diagnostic::Look;
 use crate::exec::{Io, Stream};
 use crate::store::StateDir;
 use crate::ui::paint::{Label, Paint, YELLOW};
-use crate::ui::screen::{Destinations, Screen, terminal_size};
+use crate::ui::screen::Screen;
+use crate::ui::streams::{Destinations, terminal_size};
 
 const NARROWEST_PTY: usize = 20;
 

@@ -89,6 +89,7 @@ impl Observer for EventLog {
                 self.write("wave-finished", None, details);
             }
             Notice::CommandEnded { .. }
+            | Notice::Restored { .. }
             | Notice::Output { .. }
             | Notice::ScreenLent
             | Notice::ScreenReturned => {}

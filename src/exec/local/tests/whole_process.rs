@@ -100,7 +100,7 @@ async fn ctrl_c_is_told_from_kill_and_is_not_sent_twice() {
         return;
     }
     let mut keyboard = take_terminal();
-    sys::watch_interrupt_origin().unwrap();
+    sys::watch_ending_signal(libc::SIGINT).unwrap();
     let mut command = foreground("trap 'echo caught' INT; echo; until read -r _; do :; done");
     command.io.stdin = Stdin::Piped;
     let mut run = Run::start(command);
@@ -189,7 +189,7 @@ fn dying_by_a_signal_bypasses_its_handler() {
     if let Some(output) = run_apart() {
         return assert_eq!(output.status.signal(), Some(SIGINT));
     }
-    sys::watch_interrupt_origin().unwrap();
+    sys::watch_ending_signal(libc::SIGINT).unwrap();
     sys::die_by(SIGINT);
 }
 
