@@ -67,7 +67,13 @@ impl Engine {
         let Lane { limit, used, queue } = &self.slots.lanes[LOCAL];
         let is_capped =
             *used >= self.slots.capacity && used < limit && self.slots.exclusive.is_none();
-        (*used, is_capped && !queue.is_empty())
+        let could_start = |next: &Entry| !self.is_crowded(next.order.0.1.run);
+        (*used, is_capped && queue.peek().is_some_and(could_start))
+    }
+
+    /// Whether the run is interactive, and has to wait until the others have ended.
+    fn is_crowded(&self, id: RunId) -> bool {
+        self.runs.get(&id).is_some_and(|run| run.origin.interactive) && self.slots.working() > 0
     }
 
     pub(super) fn is_remote(&self, id: RunId) -> bool {
@@ -185,9 +191,7 @@ impl Engine {
                 self.slots.lanes[lane].queue.pop();
                 continue;
             }
-            let is_crowded = lane != FREE
-                && self.runs[&ticket.run].origin.interactive
-                && self.slots.working() > 0;
+            let is_crowded = lane != FREE && self.is_crowded(ticket.run);
             if self.slots.room(lane) == 0 || self.slots.exclusive.is_some() || is_crowded {
                 return None;
             }
