@@ -11,7 +11,7 @@ pub(super) const GREEN: &str = "32";
 pub(super) const YELLOW: &str = "33";
 /// No red, which is for failures.
 const LABEL_COLOURS: [&str; 8] = ["36", "35", "34", "33", "32", "96", "95", "94"];
-const WIDEST_LABEL: usize = 24;
+const WIDEST_LABEL: usize = 20;
 
 /// Whether to colour.
 #[derive(Clone, Copy, Debug)]

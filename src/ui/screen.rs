@@ -121,6 +121,17 @@ impl Screen {
         self.held = held && self.to.same && self.to.is_terminal(Stream::Stderr);
     }
 
+    /// Goes to a new row if whoever had the terminal left one unfinished.
+    pub fn start_row(&mut self) {
+        if self.to.live && !self.lent && std::mem::take(&mut self.column_unknown) {
+            self.take_line(Stream::Stderr, Author::Runner);
+            // A row of blanks wraps unless it starts in the first column.
+            let columns = terminal_size(Stream::Stderr).map_or(0, |(columns, _)| columns);
+            self.buffer.extend(std::iter::repeat_n(b' ', columns));
+            self.buffer.extend_from_slice(ERASE_BELOW);
+        }
+    }
+
     pub fn flush(&mut self) {
         if std::mem::take(&mut self.footer_changed) && self.footer_drawn {
             self.erase_footer();
@@ -155,10 +166,7 @@ impl Screen {
     fn draw_footer(&mut self) {
         let (columns, height) = terminal_size(Stream::Stderr).unwrap_or((80, 24));
         self.take_line(Stream::Stderr, Author::Runner);
-        if std::mem::take(&mut self.column_unknown) {
-            // A row of blanks wraps unless it starts in the first column.
-            self.buffer.extend(std::iter::repeat_n(b' ', columns));
-        }
+        self.start_row();
         let status = Some(&self.status).filter(|status| !status.is_empty());
         let rows: Vec<_> = self.rows.iter().chain(status).collect();
         let rows = &rows[rows.len().saturating_sub(height - 1)..];
@@ -265,5 +273,44 @@ impl StatusLine {
             screen.buffer.extend_from_slice(b"\x1b[H\x1b[2J\x1b[3J");
             screen.flush();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs::File;
+    use std::io::Read;
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    /// No input makes the binary panic, so this runs itself again, on a terminal.
+    #[test]
+    fn a_panic_takes_the_footer_away_before_its_message() {
+        if std::env::var_os("PANIC_BELOW_FOOTER").is_some() {
+            let status = StatusLine::new(Destinations::find());
+            status.screen().rows = vec!["a bar".repeat(10); 9];
+            status.screen().draw_footer();
+            status.screen().write_out();
+            panic!("on purpose");
+        }
+        let (reader, writer) = sys::open_pty(80).unwrap();
+        let name = std::thread::current().name().unwrap().to_owned();
+        let mut child = Command::new(std::env::current_exe().unwrap())
+            .args([&name, "--exact", "--nocapture"])
+            .env("PANIC_BELOW_FOOTER", "1")
+            .env("RUST_BACKTRACE", "0")
+            .stdout(Stdio::null())
+            .stderr(writer)
+            .spawn()
+            .unwrap();
+        let mut written = Vec::new();
+        // Linux reports a terminal's end as an error.
+        let _ = File::from(reader).read_to_end(&mut written);
+        child.wait().unwrap();
+        let written = String::from_utf8(written).unwrap();
+        let (_, after_footer) = written.rsplit_once("a bar").unwrap();
+        assert!(after_footer.starts_with("\x1b[9A\r\r\x1b[J"), "{after_footer:?}");
+        assert!(after_footer.contains("on purpose") && !written.contains("\x1b[?25l"));
     }
 }

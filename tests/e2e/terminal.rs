@@ -226,10 +226,14 @@ fn an_interactive_task_has_the_terminal_to_itself() {
 #[test]
 fn confirm_asks_clear_of_the_bars_and_obeys_the_answer() {
     for (answer, code) in [("y\r", 0), ("n\r", 1), ("\x03", 130)] {
-        let project = Project::gated(&format!(
-            r#"{WAITING} task ship {{ on "command_success:build"; confirm "Really ship?"; run "touch shipped" }}
-            task late {{ on "command_success:test"; run "echo later; touch spoke" }}"#
-        ));
+        let project = Project::gated(
+            r#"
+            task all { needs build late }
+            task build "./await built"
+            task ship { on "command_success:build"; confirm "Really ship?"; run "touch shipped" }
+            task late "./await go; echo later; touch spoke"
+            "#,
+        );
         let terminal = project.terminal(&["all"], 80);
         wait_for_bars(&terminal, 3);
         project.write("built", "");

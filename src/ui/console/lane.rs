@@ -134,6 +134,7 @@ impl Lane {
         let label = &self.label.text;
         style.warn(
             screen,
+            "",
             &format!("cannot hold the output of {label}, so it is shown now: {error}"),
         );
         self.route = Route::Labelled;
@@ -175,7 +176,11 @@ impl Lane {
 
     fn report_loss(&self, replayed: io::Result<()>, style: &Style, screen: &mut Screen) {
         if let Err(error) = replayed {
-            style.warn(screen, &format!("some output of {} was lost: {error}", self.label.text));
+            style.warn(
+                screen,
+                "",
+                &format!("some output of {} was lost: {error}", self.label.text),
+            );
         }
     }
 }

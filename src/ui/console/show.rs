@@ -2,12 +2,15 @@
 
 use std::time::Instant;
 
+use console::measure_text_width;
+
 use super::lane::{Lane, Route};
 use super::{Active, OutputMode, State};
 use crate::diagnostic::Problem;
 use crate::exec::Stream;
 use crate::notice::{Level, Notice, RunId, RunView, WaveId};
 use crate::record::RunState;
+use crate::taskfile::Each;
 use crate::ui::paint::{DIM, Label, printable};
 use crate::ui::screen::Screen;
 use crate::ui::streams::reader_has_left;
@@ -55,7 +58,14 @@ impl State {
             tally.total += 1;
         }
         if run.task.scripts().next().is_some() {
-            let width = console::measure_text_width(&run.record.label);
+            // Room for the instances to come, so that the column does not jump when they do.
+            let item = match run.task.each.as_ref().filter(|_| run.part_of.is_none()) {
+                Some(Each::Values(items) | Each::Files(items)) => {
+                    items.iter().map(|item| measure_text_width(item.source()) + 2).max()
+                }
+                None => None,
+            };
+            let width = measure_text_width(&run.record.label) + item.unwrap_or(0);
             self.style.widest_label = self.style.widest_label.max(width);
         }
     }
@@ -115,6 +125,9 @@ impl State {
             Route::Direct if alone => self.groups.open(run.id, &lane.label, style, screen),
             _ => self.groups.close(style, screen),
         }
+        if route != Route::Direct {
+            screen.start_row();
+        }
         if !style.options.silent {
             lane.echo(text, route != Route::Direct || !alone, style, screen);
         }
@@ -152,17 +165,22 @@ impl State {
     fn note(&mut self, level: Level, text: &str, run: Option<RunView>, screen: &mut Screen) {
         let options = &self.style.options;
         let text = text.lines().map(printable).collect::<Vec<_>>().join("\n  ");
-        let text = match run {
-            Some(run) => format!("{}: {text}", printable(&run.record.label)),
-            None => text,
+        let lane = run.and_then(|run| self.active.get(&run.id)).map(|active| &active.lane);
+        let lane = lane.filter(|lane| lane.route == Route::Labelled && self.style.to.live);
+        let (prefix, text) = match (lane, run) {
+            (Some(lane), _) => (self.style.prefix(&lane.label, Stream::Stderr), text),
+            (None, Some(run)) => {
+                (String::new(), format!("{}: {text}", printable(&run.record.label)))
+            }
+            (None, None) => (String::new(), text),
         };
         match level {
-            Level::Warning => self.style.warn(screen, &text),
+            Level::Warning => self.style.warn(screen, &prefix, &text),
             Level::Info if options.silent => {}
             Level::Detail if !options.verbose => {}
             Level::Info | Level::Detail => {
                 let paint = self.style.paint(Stream::Stderr);
-                text.lines().for_each(|line| screen.say("", &paint.with(DIM, line)));
+                text.lines().for_each(|line| screen.say(&prefix, &paint.with(DIM, line)));
             }
         }
     }
@@ -231,6 +249,9 @@ impl State {
         // Whoever closed the pipe has no use for an account of what that stopped.
         if screen.error.is_none() && !(code == 128 + libc::SIGPIPE && reader_has_left()) {
             let ending = tally.ending(code, first, self.style.options.silent, self.style.look());
+            if !ending.is_empty() {
+                screen.start_row();
+            }
             screen.say("", &ending);
         }
     }

@@ -85,9 +85,9 @@ impl Style {
         label.prefix(width, self.paint(stream))
     }
 
-    pub fn warn(&self, screen: &mut Screen, text: &str) {
+    pub fn warn(&self, screen: &mut Screen, prefix: &str, text: &str) {
         let word = self.paint(Stream::Stderr).with(YELLOW, "warning:");
-        screen.say("", &format!("{word} {text}"));
+        screen.say(prefix, &format!("{word} {text}"));
     }
 
     /// A service has no end to wait for, so its output is not grouped.
