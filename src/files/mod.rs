@@ -4,9 +4,9 @@
 //! offers alternatives; `\` takes the next character literally; a leading `!` excludes.
 //! A folder that is named stands for all that is in it.
 
-mod generated;
 mod globs;
 mod ignores;
+mod index;
 mod name;
 mod pattern;
 mod stamp;
@@ -19,9 +19,9 @@ mod walk;
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-pub(crate) use generated::Generated;
 pub(crate) use globs::Globs;
 pub(crate) use ignores::{IgnoreFiles, Ignores, git_folder};
+pub(crate) use index::{Generated, Index};
 pub(crate) use pattern::{check_pattern, escape, is_literal, resolve};
 pub(crate) use stamp::Stamp;
 pub(crate) use walk::{Found, Kind, Skip, Walk};
@@ -35,24 +35,13 @@ pub(crate) enum FilesError {
     Unreadable { path: PathBuf, source: io::Error },
 }
 
-/// Whether wildcards match what git ignores.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ignored {
-    Include,
-    /// Pass over it, unless the pattern spells out the ignored file or folder.
-    Skip,
-}
-
-/// The files that `patterns` match, sorted and relative to `dir`.
+/// The files that `patterns` match, sorted and relative to `dir`. What git ignores is passed over,
+/// unless a pattern spells it out.
 /// A file outside `dir` that an absolute pattern matched keeps its absolute path.
-pub(crate) fn expand(
-    dir: &Path,
-    patterns: &[String],
-    ignored: Ignored,
-) -> Result<Vec<PathBuf>, FilesError> {
+pub(crate) fn expand(dir: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, FilesError> {
     let ignore_files = IgnoreFiles::default();
     let ignores = Ignores::new(&ignore_files);
-    let skip = (ignored == Ignored::Skip).then_some(Skip::all(&ignores));
+    let skip = Some(Skip::all(&ignores));
     let found = Walk { skip, ..Walk::default() }.list(&Globs::new(dir, patterns)?)?;
     let files = found.into_iter().filter(|found| found.kind == Kind::File);
     let mut paths: Vec<_> = files.map(|found| found.path).collect();

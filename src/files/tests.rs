@@ -8,13 +8,13 @@ use proptest::prelude::*;
 use super::testing::{Tree, strings};
 use super::*;
 
-fn listed(dir: &Path, patterns: &[&str], ignored: Ignored) -> String {
-    let found = expand(dir, &strings(patterns), ignored).unwrap();
+fn listed(dir: &Path, patterns: &[&str]) -> String {
+    let found = expand(dir, &strings(patterns)).unwrap();
     found.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(" ")
 }
 
 fn sources(tree: &Tree, patterns: &[&str]) -> String {
-    listed(&tree.root, patterns, Ignored::Skip)
+    listed(&tree.root, patterns)
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn an_exclusion_yields_only_to_a_later_pattern_inside_it() {
 #[test]
 fn patterns_reach_outside_their_folder() {
     let tree = Tree::with(&["app/a.c", "lib/b.c", "far/away/c.c", "far/d.c"]);
-    let from_app = |pattern: &str| listed(&tree.at("app"), &[pattern], Ignored::Skip);
+    let from_app = |pattern: &str| listed(&tree.at("app"), &[pattern]);
     let root = escape(tree.root.to_str().unwrap());
     assert_eq!(from_app("../lib/*.c"), "../lib/b.c");
     assert_eq!(from_app(&format!("{root}/app/*")), "a.c");
@@ -51,7 +51,7 @@ fn patterns_reach_outside_their_folder() {
     let globs = Globs::new(&tree.at("app"), &strings(&["../lib/*.c"])).unwrap();
     assert!(globs.matches(&tree.at("lib/new.c")) && !globs.matches(&tree.at("app/a.c")));
     tree.link("short", "far/away");
-    assert_eq!(listed(&tree.at("short"), &["../*.c"], Ignored::Skip), "../d.c");
+    assert_eq!(listed(&tree.at("short"), &["../*.c"]), "../d.c");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn bad_patterns_say_what_is_wrong() {
 #[test]
 fn git_and_runner_folders_never_match_a_wildcard() {
     let tree = Tree::with(&[".git/HEAD", ".runner/x", "a"]);
-    assert_eq!(listed(&tree.root, &["**", ".*/*", "."], Ignored::Include), "a");
+    assert_eq!(listed(&tree.root, &["**", ".*/*", "."]), "a");
     assert_eq!(sources(&tree, &[".git/HEAD"]), ".git/HEAD");
 }
 
@@ -98,8 +98,7 @@ fn ignore_files_are_read_as_git_reads_them() {
     tree.write(".git/info/exclude", "own\n");
     tree.write("repo/.git/HEAD", "");
     assert_eq!(sources(&tree, &["**"]), "b repo/c.o sub/in/x sub/keep.o x");
-    assert_eq!(listed(&tree.at("sub"), &["**"], Ignored::Skip), "in/x keep.o");
-    assert_eq!(listed(&tree.root, &["*.o"], Ignored::Include), "a.o");
+    assert_eq!(listed(&tree.at("sub"), &["**"]), "in/x keep.o");
 }
 
 #[test]
@@ -109,7 +108,7 @@ fn what_is_spelled_out_counts_although_ignored() {
     assert_eq!(sources(&tree, &["**/*.{o,c}", "app/*"]), "");
     assert_eq!(sources(&tree, &["build/**/*.o"]), "build/in/a.o");
     assert_eq!(sources(&tree, &["gen/*.c", "*/.env", "app/c.o"]), "app/.env app/c.o gen/b.c");
-    assert_eq!(listed(&tree.at("build"), &["**"], Ignored::Skip), "in/a.o");
+    assert_eq!(listed(&tree.at("build"), &["**"]), "in/a.o");
 }
 
 #[test]
@@ -138,8 +137,7 @@ fn only_folders_that_a_pattern_reaches_are_read() {
 #[test]
 fn an_unreadable_folder_is_an_error() {
     let tree = Tree::with(&["shut/a"]);
-    let error =
-        |pattern: &str| expand(&tree.root, &strings(&[pattern]), Ignored::Skip).unwrap_err();
+    let error = |pattern: &str| expand(&tree.root, &strings(&[pattern])).unwrap_err();
     assert!(error(&format!("{}/*", "n".repeat(300))).to_string().starts_with("cannot read"));
     let set = |mode| std::fs::set_permissions(tree.at("shut"), PermissionsExt::from_mode(mode));
     set(0o000).unwrap();

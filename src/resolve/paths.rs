@@ -7,7 +7,7 @@ use super::environment::Layers;
 use super::variables::{Known, Sight};
 use super::{Frame, Resolved, Resolver, Stall};
 use crate::diagnostic::Problem;
-use crate::files::{self, Ignored};
+use crate::files;
 use crate::fresh::Paths;
 use crate::taskfile::{Arguments, Each, Instance, Task, Text};
 use crate::template::{Template, Value};
@@ -80,7 +80,7 @@ impl Resolver {
                     .extend(texts.first().map(|text| (text.span, "listed here".to_owned())));
                 let problem = |message| Problem { message, ..problem.clone() };
                 let patterns = self.patterns(frame, texts)?;
-                let found = files::expand(&self.dir(frame), &patterns, Ignored::Skip);
+                let found = files::expand(&self.dir(frame), &patterns);
                 for path in found.map_err(|error| problem(error.to_string()))? {
                     let name = path
                         .to_str()

@@ -1,5 +1,6 @@
 //! The files that a task instance reads, as far as they are known before it runs.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::{Frame, Resolved, Resolver, Stall};
@@ -19,17 +20,24 @@ impl Resolver {
         let mut frame = Frame::new(instance);
         let mut watched = Watched { dir: self.dir(&frame), ..Watched::default() };
         watched.dotenv = self.dotenv_paths(&mut frame)?;
+        let mut lists = Vec::new();
         if let Some(Each::Files(texts)) = &task.each {
-            watched.patterns.push(self.patterns(&mut frame, texts)?);
+            lists.push(self.patterns(&mut frame, texts)?);
         }
         for item in self.parts(&mut frame, task)? {
             frame.set_item(item);
             for texts in [&task.files.sources, &task.files.watch] {
-                watched.patterns.push(self.patterns(&mut frame, texts)?);
+                lists.push(self.patterns(&mut frame, texts)?);
             }
         }
-        watched.patterns.retain(|list| !list.is_empty());
-        watched.patterns.dedup();
+        // Taken apart, so that headers which all parts of an `each` share are listed once.
+        let apart =
+            lists.into_iter().flat_map(|list| match list.iter().any(|it| it.starts_with('!')) {
+                true => vec![list],
+                false => list.into_iter().map(|pattern| vec![pattern]).collect(),
+            });
+        let mut seen = HashSet::new();
+        watched.patterns = apart.filter(|list| seen.insert(list.clone())).collect();
         Ok(watched)
     }
 

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::project::Outline;
 use super::{Project, read_text};
 use crate::diagnostic::SourceFile;
-use crate::files::{self, Ignored};
+use crate::files;
 use crate::sys::{self, UserDir};
 
 const FORMAT: &[u8] = b"runner compiled 1\n";
@@ -33,8 +33,7 @@ impl Evidence {
     fn holds(&self) -> bool {
         match self {
             Self::Glob { dir, pattern, found } => {
-                files::expand(dir, std::slice::from_ref(pattern), Ignored::Skip)
-                    .is_ok_and(|now| now == *found)
+                files::expand(dir, std::slice::from_ref(pattern)).is_ok_and(|now| now == *found)
             }
             Self::Link { path, real } => path.canonicalize().is_ok_and(|now| now == *real),
         }

@@ -9,7 +9,7 @@ use super::parse::{self, Include, ParsedFile, ParsedQueue, ParsedTask, Reading};
 use super::project::Outline;
 use super::{FILE_NAMES, MAX_DEPTH, MAX_FILE_BYTES, Project, Scope, find, link, syntax};
 use crate::diagnostic::{Problem, Problems, SourceFile, Span, Spanned, display_path};
-use crate::files::{self, Ignored};
+use crate::files;
 
 /// Includes can multiply without any cycle.
 const MAX_FILES: usize = 10_000;
@@ -277,7 +277,7 @@ impl Loader {
         let dir = self.gathered.outline.scopes[parent].dir.clone();
         let is_glob = !files::is_literal(written) && !dir.join(written).exists();
         let found = if is_glob {
-            files::expand(&dir, std::slice::from_ref(written), Ignored::Skip)
+            files::expand(&dir, std::slice::from_ref(written))
         } else {
             let path = dir.join(written);
             let inside = FILE_NAMES.map(|name| path.join(name));

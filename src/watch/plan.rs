@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Interest;
 use super::survey::Survey;
 use crate::engine::Request;
-use crate::files::{self, Generated, Globs};
+use crate::files::{self, Generated, Globs, Index};
 use crate::graph::TaskId;
 use crate::taskfile::{Each, Project, Task, events};
 
@@ -15,13 +15,13 @@ use crate::taskfile::{Each, Project, Task, events};
 pub(super) struct Plan {
     project: Arc<Project>,
     surveyed: HashSet<TaskId>,
-    readers: Vec<(TaskId, Globs)>,
+    readers: Index<TaskId>,
     /// Those that any change in the project affects.
     undeclared: Vec<TaskId>,
     /// For each task, those that run after it in a wave.
     later: Edges,
     earlier: Edges,
-    makers: Vec<(TaskId, Globs)>,
+    makers: Index<TaskId>,
     /// All files that a `file_changed` trigger could match.
     triggers: Vec<Globs>,
     /// The task files, and those that would be.
@@ -58,7 +58,7 @@ impl Plan {
         let makers = survey.outputs.iter().filter_map(|paths| {
             Some((project.find(&paths.task)?.id, Globs::new(&paths.dir, &paths.patterns).ok()?))
         });
-        plan.makers = makers.collect();
+        makers.for_each(|(task, globs)| plan.makers.add(task, globs));
         let outputs =
             survey.outputs.iter().map(|paths| (paths.dir.clone(), paths.patterns.clone()));
         plan.generated = Arc::new(Generated::new(outputs.collect()));
@@ -88,11 +88,12 @@ impl Plan {
                 .iter()
                 .filter(|path| !path.is_dir())
                 .flat_map(|path| Globs::of_path(path));
-            self.readers.extend(lists.chain(dotenv).map(|globs| (*task, globs)));
+            lists.chain(dotenv).for_each(|globs| self.readers.add(*task, globs));
             // The parts of an `each` would only repeat its pattern.
             let is_each = matches!(self.project.task(*task).each, Some(Each::Files(_)));
-            let lists = watched.patterns.iter().take(if is_each { 1 } else { usize::MAX });
-            for pattern in lists.flatten().filter(|pattern| !pattern.starts_with('!')) {
+            let is_shown =
+                |it: &&String| !(it.starts_with('!') || is_each && files::is_literal(it));
+            for pattern in watched.patterns.iter().flatten().filter(is_shown) {
                 let pattern = self.name(&files::normalise(&watched.dir.join(pattern)));
                 self.shown.extend(shown.insert(pattern.clone()).then_some(pattern));
             }
@@ -116,7 +117,7 @@ impl Plan {
     }
 
     pub fn interest(&self) -> Interest {
-        let readers = self.readers.iter().map(|(_, globs)| globs);
+        let readers = self.readers.lists();
         Interest {
             globs: readers.chain(&self.triggers).chain(&self.definitions).cloned().collect(),
             generated: self.generated.clone(),
@@ -146,10 +147,8 @@ impl Plan {
         path: &Path,
         was_running: impl Fn(&str) -> bool,
     ) -> Option<Vec<TaskId>> {
-        let matching = |all: &[(TaskId, Globs)]| -> Vec<TaskId> {
-            all.iter().filter(|(_, globs)| globs.matches(path)).map(|(task, _)| *task).collect()
-        };
-        let (mut readers, mut makers) = (matching(&self.readers), matching(&self.makers));
+        let mut readers: Vec<_> = self.readers.owners(path).collect();
+        let mut makers: Vec<_> = self.makers.owners(path).collect();
         makers.retain(|task| was_running(&self.project.task(*task).name));
         if !makers.is_empty() {
             let related = [&self.later, &self.earlier].map(|edges| reach(edges, makers.clone()));

@@ -23,7 +23,7 @@ use crate::graph::TaskId;
 use crate::notice::{Level, WaveId};
 use crate::orchestrator::{Handle, Order, Setup, WaveResult};
 use crate::resolve::Resolver;
-use crate::taskfile::{self, Goal, Source};
+use crate::taskfile::{self, Goal, Source, events};
 
 pub(crate) struct Settings {
     pub source: Source,
@@ -51,12 +51,19 @@ pub(crate) struct Session {
     release_at: Option<Instant>,
     /// The tasks that read what has changed since the last wave.
     readers: HashSet<TaskId>,
-    waves: FuturesUnordered<BoxFuture<'static, (WaveId, WaveResult)>>,
+    waves: FuturesUnordered<BoxFuture<'static, Ended>>,
     unfinished: BTreeSet<WaveId>,
     /// The changes that the goals have not been through yet, each with the last wave to carry it.
     unserved: BTreeMap<String, WaveId>,
     last_changed: BTreeSet<PathBuf>,
     last_start: SystemTime,
+}
+
+struct Ended {
+    wave: WaveId,
+    had_goals: bool,
+    had_events: bool,
+    result: WaveResult,
 }
 
 impl Session {
@@ -93,6 +100,7 @@ impl Session {
 
     /// Returns when the user quits. Drop it once the orchestrator is stopping.
     pub async fn run(mut self, handle: &Handle) {
+        let mut events = handle.events();
         self.update_plan(true).await;
         if self.is_outdated() {
             self.reload(handle).await;
@@ -111,7 +119,8 @@ impl Session {
                     self.release_at = None;
                     self.serve(handle, due).await;
                 }
-                Some((wave, result)) = self.waves.next() => self.finished(wave, &result).await,
+                Some(ended) = self.waves.next() => self.finished(ended).await,
+                Some(event) = events.recv() => self.hear(&event),
                 Some(key) = key => match key {
                     Some(Key::Quit) => return,
                     Some(Key::Rerun) => self.rerun(handle),
@@ -193,17 +202,29 @@ impl Session {
         order.caller.changed = names.iter().cloned().collect();
         order.request.affected = Some(self.plan.affected(self.readers.drain()));
         (self.last_start, self.last_changed) = (SystemTime::now(), changed);
+        self.status.lost_service &= !has_goals;
+        let had_events = !order.request.events.is_empty();
         let wave = handle.submit(order);
         let id = wave.id;
         self.unserved.extend(names.into_iter().filter(|_| has_goals).map(|name| (name, id)));
         self.unfinished.insert(id);
-        self.waves.push(wave.map(move |result| (id, result)).boxed());
+        self.waves.push(
+            wave.map(move |result| Ended { wave: id, had_goals: has_goals, had_events, result })
+                .boxed(),
+        );
     }
 
-    async fn finished(&mut self, wave: WaveId, result: &WaveResult) {
+    async fn finished(&mut self, Ended { wave, had_goals, had_events, result }: Ended) {
         self.unfinished.remove(&wave);
         if !result.cancelled {
             self.unserved.retain(|_, carrier| *carrier != wave);
+        }
+        let (status, passed) =
+            (&mut self.status, (!result.cancelled).then_some(result.exit_code == 0));
+        if had_goals {
+            (status.goals_passed, status.triggers_passed) = (passed, None);
+        } else if had_events {
+            status.triggers_passed = passed;
         }
         if !self.unfinished.is_empty() {
             return;
@@ -212,8 +233,18 @@ impl Session {
         if self.plan.can_go_stale() {
             self.update_plan(false).await;
         }
-        self.status.exit_code = (!result.cancelled).then_some(result.exit_code);
         self.status.waiting(&*self.display, &self.plan.shown);
+    }
+
+    /// A service outlives its wave, and so can fail after it.
+    fn hear(&mut self, event: &str) {
+        let Some(name) = events::subject(event, events::FAILED) else { return };
+        if self.plan.tasks().any(|task| task.is_service() && task.name == name) {
+            self.status.lost_service = true;
+            if self.unfinished.is_empty() {
+                self.status.waiting(&*self.display, &self.plan.shown);
+            }
+        }
     }
 
     async fn update_plan(&mut self, is_new_project: bool) {

@@ -3,6 +3,7 @@
 use crate::diagnostic::Problems;
 
 const MOST_NAMED: usize = 2;
+const WAITING: &str = "waiting for changes";
 
 /// Where it is said.
 pub(crate) trait Display {
@@ -17,8 +18,12 @@ pub(crate) trait Display {
 pub(super) struct Status {
     /// Why the last wave started.
     pub cause: String,
-    /// Of the last wave that was not cancelled.
-    pub exit_code: Option<i32>,
+    /// Whether the last wave for the named tasks succeeded.
+    pub goals_passed: Option<bool>,
+    /// The same for a later wave of triggers alone.
+    pub triggers_passed: Option<bool>,
+    /// A service has failed since the last wave for the named tasks began.
+    pub lost_service: bool,
     pub task_file_is_broken: bool,
     pub has_keys: bool,
 }
@@ -29,19 +34,20 @@ impl Status {
     }
 
     pub fn waiting(&self, display: &dyn Display, watched: &[String]) {
-        let result = match self.exit_code {
-            Some(0) => "✓ passed",
-            Some(_) => "✗ failed",
+        let passed = self.goals_passed.into_iter().chain(self.triggers_passed).min();
+        let result = match passed.map(|passed| passed && !self.lost_service) {
+            Some(true) => "✓ passed",
+            Some(false) => "✗ failed",
             None => "",
         };
         let waiting = match watched {
-            [] => "waiting for changes and events".to_owned(),
-            _ => format!("waiting for changes to {}", some_of(watched)),
+            [] => format!("{WAITING} and events"),
+            _ => format!("{WAITING} to {}", some_of(watched)),
         };
-        display.status(
-            &self.line(&[result, &self.cause, &waiting]),
-            &self.joined(&[result, &waiting]),
-        );
+        // There is no room for both the cause and the patterns.
+        let short = if self.cause.is_empty() { &waiting } else { WAITING };
+        display
+            .status(&self.line(&[result, &self.cause, short]), &self.joined(&[result, &waiting]));
     }
 
     fn line(&self, parts: &[&str]) -> String {

@@ -244,6 +244,16 @@ fn a_service_restarts_when_its_own_sources_change_and_stops_with_the_watch() {
 }
 
 #[test]
+fn a_service_that_fails_after_its_wave_shows_in_the_status() {
+    let kdl =
+        r#"service web { watch "src/*"; run "until [ -e go ]; do sleep 0.02; done; exit 3"; }"#;
+    let watch = Watch::start(project(kdl), &["web"]);
+    watch.running.wait_for("✓ passed");
+    watch.project.write("go", "");
+    watch.running.wait_for("✗ failed · waiting");
+}
+
+#[test]
 fn a_service_that_crashed_comes_back_with_the_next_change() {
     let mut watch = Watch::start(project(SERVED), &["app"]);
     watch.ran(&["db", "app first"]);
