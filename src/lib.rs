@@ -42,6 +42,7 @@ mod library;
 mod notice;
 mod orchestrator;
 mod outside;
+mod queues;
 mod record;
 mod resolve;
 mod schedule;

@@ -25,6 +25,8 @@ pub(crate) struct RunView<'a> {
     pub project: &'a Project,
     pub task: &'a Task,
     pub record: &'a RunRecord,
+    /// Its wave is one of a queue's many, whose failures and end come as notes.
+    pub is_for_queue: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

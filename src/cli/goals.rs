@@ -246,6 +246,21 @@ impl<'a> Reader<'a> {
         Ok((goals.collect::<Result<_, _>>()?, self.overrides))
     }
 
+    /// For `--resume`, which may also be given the pipeline's arguments and what its phases keep.
+    pub fn finish_resuming(mut self, name: &str) -> Result<(Vec<Goal>, Overrides), Problem> {
+        let pipeline = self.project.require(name)?;
+        let scripts = pipeline.calls().flat_map(|phase| self.project.task(phase.task).scripts());
+        let kept = scripts.filter_map(|(_, script)| script.into.as_ref()).map(|it| (it, it));
+        let arguments = pipeline.args.iter().map(|arg| (&arg.name, &arg.variable));
+        let own = arguments
+            .chain(kept)
+            .filter_map(|(name, variable)| Some((variable.clone(), self.overrides.remove(name)?)));
+        let own: Vec<_> = own.collect();
+        let (goals, mut overrides) = self.finish(&[], false)?;
+        overrides.extend(own);
+        Ok((goals, overrides))
+    }
+
     fn check_declared(&self, name: &str) -> Result<(), Problem> {
         if self.project.declared_variables().any(|known| known == name) {
             return Ok(());

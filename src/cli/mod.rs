@@ -13,6 +13,7 @@ mod inspect;
 mod locate;
 mod logs;
 mod options;
+mod queues;
 mod request;
 mod run;
 mod screen;
@@ -47,7 +48,7 @@ fn dispatch(action: Action, request: Request) -> Outcome {
     match action {
         Action::Run => run::run(request.load()?),
         Action::Trigger(event) => run::trigger(request.load()?, event),
-        Action::Resume(pipeline) => run::resume(request.load()?, &pipeline),
+        Action::Resume(pipeline) => run::resume(request.load_resuming(&pipeline)?, &pipeline),
         Action::Why => dry::why(request.load()?),
         Action::Question => dry::question(request.load()?),
         Action::Evaluate(variable) => evaluate::evaluate(request.load()?, variable),
@@ -68,10 +69,10 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Shutdown => background::shut_down(request),
         Action::Activate(shell) => background::activate(shell),
 
-        Action::Push { queue: _, item: _ } => not_built(request.load()?),
-        Action::Drain(_queue) => not_built(request.load()?),
-        Action::Queue(_queue) => not_built(request.load()?),
-        Action::Requeue(_queue) => not_built(request.load()?),
+        Action::Push { queue, item } => queues::push(request.load()?, &queue, &item),
+        Action::Drain(queue) => queues::drain(request.load()?, &queue),
+        Action::Queue(queue) => queues::show(request.load()?, &queue),
+        Action::Requeue(queue) => queues::requeue(request.load()?, &queue),
 
         Action::List => inspect::list(request.load()?),
         Action::Describe => inspect::describe(request.load()?),

@@ -96,12 +96,23 @@ impl Request {
         Ok(locate::source(&self.dir, self.options.file.as_deref())?)
     }
 
-    pub fn load(mut self) -> Result<Invocation, Failure> {
+    pub fn load(self) -> Result<Invocation, Failure> {
+        self.load_with(|reader| reader.finish(&[], false))
+    }
+
+    pub fn load_resuming(self, pipeline: &str) -> Result<Invocation, Failure> {
+        self.load_with(|reader| reader.finish_resuming(pipeline))
+    }
+
+    fn load_with(
+        mut self,
+        finish: impl FnOnce(Reader<'_>) -> Result<(Vec<Goal>, Overrides), Problem>,
+    ) -> Result<Invocation, Failure> {
         let Loaded { source, project, goals, overrides } = match self.loaded.take() {
             Some(loaded) => loaded,
             None => interpret(self.source()?, |mut reader| {
                 reader.read(&self.assignments, &mut OptionWords::default())?;
-                reader.finish(&[], false)
+                finish(reader)
             })?,
         };
         let Self { options, dir, look, .. } = self;

@@ -106,6 +106,9 @@ impl Entry<'_> {
         let background = match self.cron {
             _ if state.disabled.contains(self.name) => "disabled".into(),
             Some(cron) => self.schedule(cron, state),
+            None if state.schedules.contains(self.name) && state.live_supervisor().is_some() => {
+                "waits for items in the background".into()
+            }
             None => String::new(),
         };
         let notes: Vec<String> =

@@ -9,11 +9,11 @@ use super::{Failure, Invocation, Outcome, run};
 use crate::diagnostic::{Look, Problem, Problems};
 use crate::notice::Level;
 use crate::orchestrator::{Handle, Order};
-use crate::schedule;
 use crate::supervisor::{AllSchedules, WatcherSocket};
 use crate::taskfile::Project;
 use crate::ui::StatusLine;
 use crate::watch::{Display, Session, Settings};
+use crate::{queues, schedule};
 
 pub(super) fn watch(invocation: Invocation) -> Outcome {
     let Invocation { options, project, source, goals, look, .. } = &invocation;
@@ -71,7 +71,8 @@ async fn beside_the_session(handle: &Handle, order: &Order, task_file: &Path) {
             schedule::drive(handle, &AllSchedules { model: order, task_file }).await;
         }
     };
-    tokio::join!(clients, ticks);
+    let model = |_: &_, _: &_| (!order.request.no_triggers).then(|| order.clone());
+    tokio::join!(clients, ticks, queues::serve(handle, &pushes, model, |_| {}));
     std::future::pending().await
 }
 

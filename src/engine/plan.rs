@@ -64,6 +64,10 @@ impl Engine {
     fn plan_need(&mut self, instance: Instance, by: RunId) {
         let needer = &self.runs[&by];
         let (wave, Origin { standing, cause, .. }) = (needer.wave, &needer.origin);
+        if self.waves[&wave].request.met.as_ref().is_some_and(|met| met.contains(&instance.key())) {
+            let child = Ended::Well { up_to_date: true };
+            return self.work.push_back(Work::ChildEnded { waiter: by, child });
+        }
         let origin = Origin {
             role: Role::Needed,
             standing: *standing,

@@ -39,6 +39,10 @@ pub(crate) struct Request {
     /// Makes this a watch wave. It passes over each goal and need that has succeeded in a watch
     /// wave and has not been in such a set since, so the set has to hold dependants too.
     pub affected: Option<HashSet<TaskId>>,
+    /// The keys of instances that an earlier wave has run for this one. Needs of them are met.
+    pub met: Option<Arc<HashSet<Arc<str>>>>,
+    /// Other waves may start at any moment, so no command of this one is alone.
+    pub has_company: bool,
     /// Tasks meant for Kubernetes run here.
     pub local: bool,
     /// Nothing really runs, so nothing is confirmed, locked, required or waited for.

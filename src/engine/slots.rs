@@ -233,6 +233,9 @@ impl Engine {
     fn is_alone(&self, id: RunId) -> bool {
         let run = &self.runs[&id];
         let wave = &self.waves[&run.wave];
+        if wave.request.has_company {
+            return false;
+        }
         if run.is_serving() {
             let ready = events::name(events::SERVICE_READY, &run.task().name);
             let is_awaited = !run.links.waiters.is_empty()

@@ -84,6 +84,7 @@ pub(super) fn in_surroundings(
         ("RUNNER_EVENT", event),
     ];
     command.env.extend(own.map(|(name, value)| (name.to_owned(), value.to_owned())));
+    command.env.extend(wave.order.queue.clone().map(|name| (super::QUEUE_VARIABLE.into(), name)));
     if let Some(worktree) = run.extra.as_ref().and_then(|extra| extra.worktree.as_ref()) {
         command.cwd = worktree.map(&command.cwd);
         let mut inherited =

@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use super::{Core, Message, Order};
 use crate::diagnostic::Problem;
-use crate::engine::{Input, Interruption, Target};
+use crate::engine::{Effect, Input, Interruption, Target};
 use crate::notice::{Level, Notice, RunId, WaveId};
 use crate::record::RunRecord;
 use crate::resolve::Secrets;
@@ -177,6 +177,34 @@ impl Handle {
         self.send(move |core| core.tell(Notice::Note { level, text: &text, run: None }));
     }
 
+    /// Tells observers and [`Handle::events`] of an event that triggers nothing.
+    pub fn announce(&self, name: String) {
+        let wave = self.shared.next_wave();
+        let event = Effect::Event { name: name.into(), wave, run: None };
+        self.send(move |core| core.carry_out(vec![event]));
+    }
+
+    /// How many tasks may run at once. Under another program's jobserver it is an estimate.
+    pub async fn job_limit(&self) -> usize {
+        let asked = self.query(|core| core.setup.jobs.or(core.setup.project.jobs)).await;
+        asked.flatten().unwrap_or_else(crate::sys::cpus)
+    }
+
+    /// The orchestrator does not end while the result lives, unless it is told to kill.
+    pub fn delay_end(&self) -> Delay {
+        self.send(|core| core.background.unfinished += 1);
+        Delay(self.clone())
+    }
+
+    /// Resolves once [`Core::run`] has returned.
+    pub async fn ended(&self) {
+        self.core.closed().await;
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.shared.is_stopping()
+    }
+
     /// Stops every run and service, and refuses new waves. [`Core::run`] returns when all is gone.
     pub fn shut_down(&self) {
         self.send(|core| core.stop(Interruption { signal: None, from_terminal: false }));
@@ -238,6 +266,15 @@ impl Shared {
     /// Returns whether that was known before.
     pub fn announce_stopping(&self) -> bool {
         self.is_stopping() || self.stopping.send_replace(true)
+    }
+}
+
+/// See [`Handle::delay_end`].
+pub(crate) struct Delay(Handle);
+
+impl Drop for Delay {
+    fn drop(&mut self) {
+        self.0.send(|core| core.background.unfinished -= 1);
     }
 }
 

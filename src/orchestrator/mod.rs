@@ -48,6 +48,9 @@ use state::{Background, RunData, WaveData};
 /// Reports in flight; with their size, it bounds the memory that output can take.
 const REPORTS: usize = 32;
 
+/// Tells a command the queue that it is working for.
+pub(crate) const QUEUE_VARIABLE: &str = "RUNNER_QUEUE";
+
 /// Says whether someone else holds the service with this label, ready for use. It may block.
 pub(crate) type HeldElsewhere = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
@@ -97,6 +100,8 @@ pub(crate) struct Order {
     pub force: bool,
     /// The goals' `item`, which makes them no other instance.
     pub item: Option<Value>,
+    /// The queue that the wave is for. It is one of many, and its submitter reports on it.
+    pub queue: Option<String>,
     /// Attempts at the item before this wave, which `attempt` counts too.
     pub earlier_attempts: u32,
     /// The phases that the goal, a pipeline, has behind it. See [`resume`].

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use kdl::KdlNode;
 use serde::{Deserialize, Serialize};
 
 use super::chores::Attempted;
@@ -14,7 +15,7 @@ use crate::store::StateDir;
 use crate::store::checkpoints::{Checkpoint, Checkpoints, FinishedPhase};
 use crate::store::history::History;
 use crate::sys::ProcessId;
-use crate::taskfile::{Goal, Kind, Project, Task};
+use crate::taskfile::{Goal, Kind, Project, Task, syntax};
 use crate::template::Value;
 
 /// What the pipeline was started with: the `arguments` of a checkpoint.
@@ -23,7 +24,6 @@ use crate::template::Value;
 struct Given {
     arguments: BTreeMap<String, serde_json::Value>,
     overrides: BTreeMap<String, String>,
-    item: Option<serde_json::Value>,
     /// Names whose values are secret, and so have to be given again.
     withheld: Vec<String>,
 }
@@ -32,13 +32,25 @@ fn phases<'a>(project: &'a Project, pipeline: &'a Task) -> impl Iterator<Item = 
     pipeline.calls().map(|phase| &**project.task(phase.task))
 }
 
-/// Of the phase as written, but for its indentation, blank lines and lines of comment.
+/// Of the phase as written, but for its layout and comments.
 fn digest(project: &Project, phase: &Task) -> [u8; 32] {
-    let mut hasher = blake3::Hasher::new();
-    for line in phase.span.text(&project.files).lines().map(str::trim) {
-        if !line.is_empty() && !line.starts_with("//") {
-            hasher.update(line.as_bytes()).update(b"\n");
+    fn add(nodes: &[KdlNode], hasher: &mut blake3::Hasher) {
+        for node in nodes {
+            let entries = node.entries().iter().map(|entry| {
+                let name = entry.name().map_or("", |name| name.value());
+                let value = entry.value();
+                (name, value.as_string().map_or_else(|| value.to_string(), Into::into))
+            });
+            let head = serde_json::json!([node.name().value(), entries.collect::<Vec<_>>()]);
+            hasher.update(head.to_string().as_bytes());
+            add(node.children().map_or(&[], |children| children.nodes()), hasher);
+            hasher.update(b"}");
         }
+    }
+    let (text, mut hasher) = (phase.span.text(&project.files), blake3::Hasher::new());
+    match syntax::parse(&format!("{text}\n"), 0) {
+        Ok(document) => add(document.nodes(), &mut hasher),
+        Err(_) => drop(hasher.update(text.as_bytes())),
     }
     hasher.finalize().into()
 }
@@ -107,7 +119,6 @@ pub(crate) fn resume(order: &mut Order, pipeline: &Task) -> Result<(), Problem> 
         arguments.map(|(name, value)| (name.clone(), Value::from_json(value))).collect();
     *overrides = given.overrides.into_iter().chain(std::mem::take(overrides)).collect();
     order.request.goals = vec![Goal { task: pipeline.id, arguments }];
-    order.item = given.item.as_ref().map(Value::from_json);
     order.resumed = Some(finished);
     Ok(())
 }
@@ -127,7 +138,12 @@ impl Core {
             run.frame.capture([(name.clone(), value.clone())]);
         }
         let answer = Answer::StartAt(finished.len());
+        let next = phases(&wave.resolver.project, run.task()).nth(finished.len());
+        let next = next.filter(|_| !finished.is_empty()).and_then(|phase| phase.phase.clone());
         run.extra().finished_phases = finished;
+        if let Some(phase) = next {
+            self.note(ticket.run, Level::Info, &format!("goes on from the phase {phase}"));
+        }
         self.save_checkpoint(ticket, answer)
     }
 
@@ -151,7 +167,8 @@ impl Core {
     fn save_checkpoint(&mut self, ticket: Ticket, answer: Answer) -> Attempted {
         let checkpoints = self.checkpoints();
         let (run, wave) = self.run_and_wave(ticket.run).ok_or(Stall::Unknown)?;
-        if wave.is_dry() {
+        // An item is its queue's to bring back, and many may run at once.
+        if wave.is_dry() || wave.order.queue.is_some() {
             return Ok(Some(answer));
         }
         let (task, resolver) = (run.task().clone(), &wave.resolver);
@@ -178,8 +195,7 @@ impl Core {
         let arguments = arguments.map(|(name, value)| (name.clone(), value.to_json())).collect();
         let mut overrides = wave.order.caller.overrides.clone();
         overrides.retain(|name, value| may_store(name, value));
-        let given =
-            Given { arguments, overrides, item: run.frame.item().map(Value::to_json), withheld };
+        let given = Given { arguments, overrides, withheld };
         let arguments = serde_json::to_string(&given).unwrap_or_default();
         let checkpoint = Checkpoint { arguments, finished, owner: ProcessId::current() };
         let save = move || {

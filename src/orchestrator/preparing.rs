@@ -169,7 +169,8 @@ impl Core {
         let extra = run.extra();
         let (begun, captured) = (extra.ticket.take().filter(|_| succeeded), extra.captured.take());
         let worktree = extra.worktree.take().filter(|_| task.supervision.worktree.is_some());
-        let checkpoints = (succeeded && task.kind == Kind::Pipeline).then(|| self.checkpoints());
+        let has_checkpoint = task.kind == Kind::Pipeline && wave.order.queue.is_none();
+        let checkpoints = (succeeded && has_checkpoint).then(|| self.checkpoints());
         // Nothing that its commands left running may write after this.
         self.release_commands(id);
         let work = move || {

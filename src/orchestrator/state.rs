@@ -131,6 +131,7 @@ impl RunData {
             project: &wave.resolver.project,
             task: self.task(),
             record: &self.record,
+            is_for_queue: wave.order.queue.is_some(),
         }
     }
 }
@@ -147,8 +148,8 @@ impl Drop for Job {
 /// Starts work whose result comes back to the core as a message.
 pub(super) struct Background {
     core: mpsc::UnboundedSender<Message>,
-    /// Blocking work that has to end before the orchestrator does.
-    unfinished: usize,
+    /// Work that has to end before the orchestrator does.
+    pub unfinished: usize,
 }
 
 impl Background {

@@ -5,7 +5,9 @@ use crate::diagnostic::Problem;
 use crate::engine::{Fault, Limit, Outcome, Why};
 use crate::exec::Ending;
 use crate::sys::signal_name;
+use crate::taskfile::Kind;
 use crate::text::duration::human;
+use crate::text::quote;
 
 /// The reason for its record, and the problem to draw if the fault is its own.
 pub(super) fn explain(outcome: &Outcome, run: &RunData) -> (Option<String>, Option<Problem>) {
@@ -14,7 +16,18 @@ pub(super) fn explain(outcome: &Outcome, run: &RunData) -> (Option<String>, Opti
         Outcome::Skipped(reason) => (Some(reason.clone()), None),
         Outcome::Cancelled(why) => (Some(cancellation(why, run)), None),
         Outcome::Failed(fault) => {
-            let (reason, problem) = failure(fault, run);
+            let (reason, mut problem) = failure(fault, run);
+            if let (Some(problem), Kind::Phase { recoverable: true }) =
+                (&mut problem, run.task().kind)
+            {
+                let resume = format!(
+                    "`runner --resume {}` goes on from this phase",
+                    quote(&run.task().name)
+                );
+                problem.help = Some(
+                    problem.help.take().map_or(resume.clone(), |help| format!("{help}\n{resume}")),
+                );
+            }
             (Some(reason), problem)
         }
     }

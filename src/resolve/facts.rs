@@ -1,6 +1,7 @@
 //! All that a task's result depends on, gathered for the decision whether it is up to date.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::variables::Known;
 use super::{Frame, Resolved, Resolver, Stall};
@@ -45,6 +46,29 @@ impl Facts {
 }
 
 impl Resolver {
+    /// What a queue's worker needs whatever the item is, also behind needs that depend on it.
+    pub fn fixed_needs(&mut self, worker: &Arc<Task>) -> Vec<Instance> {
+        let mut fixed: Vec<Instance> = Vec::new();
+        let mut seen = HashSet::new();
+        let mut varying = vec![(worker.clone(), vec!["item".to_owned()])];
+        while let Some((task, unknown)) = varying.pop() {
+            let instance = Instance::new(task.clone(), Default::default());
+            let mut frame = Frame { unknown, ..Frame::new(&instance) };
+            for need in &task.needs {
+                let needed = self.project.task(need.task).clone();
+                match self.bind(&mut frame, need) {
+                    Ok(arguments) => fixed.push(Instance::new(needed, arguments)),
+                    Err(_) if seen.insert(need.task) => {
+                        let given = need.arguments.iter().map(|(name, _)| name.value.clone());
+                        varying.push((needed, given.collect()));
+                    }
+                    Err(_) => {}
+                }
+            }
+        }
+        fixed
+    }
+
     pub fn inputs(
         &mut self,
         frame: &mut Frame,

@@ -179,6 +179,12 @@ impl Project {
     /// As `find`, with an error that suggests a name.
     pub fn require(&self, name: &str) -> Result<&Arc<Task>, Problem> {
         self.find(name).ok_or_else(|| {
+            if self.queues.iter().any(|queue| queue.name == name) {
+                return Problem::new(format!("`{name}` is a queue, not a task")).help(format!(
+                    "`runner --drain {name}` works on it here, and `--start` with its worker's \
+                     name in the background"
+                ));
+            }
             let public = self.names.iter().filter(|(_, id)| !self.task(*id).private);
             Problem::new(format!("no task is named `{name}`"))
                 .help("`runner --list` shows the tasks")
@@ -198,6 +204,11 @@ impl Project {
                 .help(format!("declare it in the task file: queue {name:?}"))
                 .suggest(name, self.queues.iter().map(|queue| queue.name.as_str()))
         })
+    }
+
+    pub fn queues_of(&self, worker: &Task) -> impl Iterator<Item = &Queue> {
+        let worker = Some(worker.id);
+        self.queues.iter().filter(move |queue| queue.worker == worker)
     }
 
     pub fn graph(&self) -> &Graph {

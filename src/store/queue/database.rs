@@ -169,6 +169,7 @@ fn explain(path: &Path, source: rusqlite::Error) -> QueueError {
     let path = path.to_owned();
     match source.sqlite_error_code() {
         Some(ErrorCode::DiskFull) => QueueError::DiskFull { path },
+        Some(ErrorCode::SystemIoFailure) => QueueError::Unwritable { path },
         Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => {
             StoreError::Damaged { path }.into()
         }

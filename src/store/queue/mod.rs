@@ -34,6 +34,11 @@ pub(crate) enum QueueError {
     TooLarge { number: usize, size: usize },
     #[error("cannot write to {}: the disk is full; items accepted before are safe", path.display())]
     DiskFull { path: PathBuf },
+    #[error(
+        "cannot use {}: the disk is full, over a quota or failing; items accepted before are safe",
+        path.display()
+    )]
+    Unwritable { path: PathBuf },
     #[error("{} was deleted while it was being written", path.display())]
     Deleted { path: PathBuf },
     #[error("cannot use {}: {source}", path.display())]

@@ -18,7 +18,12 @@ const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
 impl Server {
     /// Each driver runs until it is dropped, and costs nothing while it has no work.
     pub(super) async fn drive(&self) {
-        tokio::join!(schedule::drive(&self.handle, self), self.follow_edits(), self.autostop());
+        tokio::join!(
+            schedule::drive(&self.handle, self),
+            self.follow_edits(),
+            self.autostop(),
+            self.serve_queues()
+        );
     }
 
     pub(super) fn change_schedules(&self, change: impl FnOnce(&mut BTreeMap<String, Origin>)) {

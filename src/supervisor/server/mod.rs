@@ -6,6 +6,7 @@ mod executor;
 mod relay;
 mod starting;
 mod stopping;
+mod workers;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -42,10 +43,11 @@ struct Server {
     state: StateFile,
     executor: KeeperExecutor,
     relay: Relay,
-    /// The `cron` tasks that it serves.
+    /// The `cron` tasks and the queues' workers that it stays for.
     schedules: RefCell<BTreeMap<String, Origin>>,
     /// Told when a queue has new items.
     pushes: Notify,
+    workers: RefCell<workers::Workers>,
     adopting: Mutex<()>,
 }
 
@@ -136,12 +138,18 @@ impl Server {
         });
         executor.serve(handle.clone());
         let (schedules, pushes, adopting) = Default::default();
-        (Self { handle, source, state, executor, relay, schedules, pushes, adopting }, core)
+        let workers = RefCell::new(workers::Workers::new(first_caller));
+        (
+            Self { handle, source, state, executor, relay, schedules, pushes, workers, adopting },
+            core,
+        )
     }
 
     async fn holds_nothing(&self) -> bool {
         let has_schedules = !self.schedules.borrow().is_empty();
-        !has_schedules && self.handle.live_runs().await.is_empty()
+        !has_schedules
+            && self.handle.live_runs().await.is_empty()
+            && !self.workers.borrow().are_busy
     }
 
     async fn answer(&self, request: Request, replies: Replies) -> Answer {
@@ -161,6 +169,8 @@ impl Server {
             Request::Send { task, text } => self.send(task, text).await,
             Request::AwaitService { label } => Ok(i32::from(!self.await_service(&label).await)),
             Request::WakeQueues => {
+                // With a broken task file, the last good one serves.
+                let _ = self.reload();
                 self.pushes.notify_one();
                 Ok(0)
             }
@@ -175,9 +185,13 @@ impl Server {
             // Every wave keeps its project alive, so equal ones are shared.
             return Ok(known);
         }
-        let has_cron = |name: &str| project.find(name).is_some_and(|task| task.cron.is_some());
+        let is_served = |name: &str| {
+            project
+                .find(name)
+                .is_some_and(|task| task.cron.is_some() || project.queues_of(task).next().is_some())
+        };
         self.handle.set_project(project.clone());
-        self.change_schedules(|schedules| schedules.retain(|name, _| has_cron(name)));
+        self.change_schedules(|schedules| schedules.retain(|name, _| is_served(name)));
         Ok(project)
     }
 

@@ -28,6 +28,12 @@ impl Server {
             (Vec::new(), Vec::new(), Vec::new());
         for (goal, named) in goals.into_iter().zip(named) {
             let task = project.task(goal.task);
+            if let Some(news) = self.start_worker(&project, task, caller, &named) {
+                client.replies.say(news).await;
+                if task.cron.is_none() {
+                    continue;
+                }
+            }
             if let Some(cron) = &task.cron {
                 let origin = Origin { caller: caller.clone(), goal: named };
                 self.change_schedules(|all| drop(all.insert(task.name.clone(), origin)));

@@ -13,6 +13,7 @@ pub(super) fn is_named(names: &[String], task: &str) -> bool {
 impl Server {
     pub(super) async fn stop(&self, names: &[String], replies: &Replies) -> Answer {
         let mut stopped = BTreeSet::new();
+        stopped.extend(self.stop_workers(names));
         self.change_schedules(|schedules| {
             let removed = schedules.extract_if(.., |name, _| is_named(names, name));
             stopped.extend(removed.map(|(name, _)| name));

@@ -53,6 +53,10 @@ impl State {
     }
 
     fn planned(&mut self, run: RunView) {
+        if run.is_for_queue {
+            // With no tally, it has no share in the overall bar, and no summary.
+            self.waves.remove(&run.wave);
+        }
         let replaces_whole = run.part_of.is_some_and(|whole| self.wholes.insert(whole));
         if let Some(tally) = self.waves.get_mut(&run.wave).filter(|_| !replaces_whole) {
             tally.total += 1;
@@ -128,7 +132,7 @@ impl State {
         if route != Route::Direct {
             screen.start_row();
         }
-        if !style.options.silent {
+        if !style.options.silent && (style.options.verbose || !run.is_for_queue) {
             lane.echo(text, route != Route::Direct || !alone, style, screen);
         }
         if route == Route::Direct {
@@ -223,6 +227,7 @@ impl State {
         let failure = Failure::new(run, problem, last_lines.unwrap_or_default());
         match tally {
             Some(tally) => tally.add_failure(failure, files),
+            None if run.is_for_queue && !run.task.is_service() => {}
             // A service that outlived its wave.
             None => screen.say("", &failure.draw(files, style.look())),
         }

@@ -1,7 +1,7 @@
 //! What goes wrong on a cluster, injected by the stand-in.
 
+use super::on_standin;
 use super::standin::{Fault, StandIn};
-use super::{assert_failed, assert_printed, on_standin};
 use crate::support::wait_until;
 
 const QUICK: &str = r#"task t { kubernetes image=IMAGE start-timeout="3s"; run "echo ok" }"#;
@@ -24,7 +24,7 @@ fn a_busy_server_and_a_lost_answer_make_no_second_job() {
     standin.inject(Fault::Refuse { matching: "POST", code: 429, times: 1 });
     standin.inject(Fault::Refuse { matching: "POST", code: 503, times: 1 });
     standin.inject(Fault::LoseCreateAnswer);
-    assert_printed(&project.run(&["t"]), "one\ntwo\n");
+    project.run(&["t"]).prints("one\ntwo\n");
     assert_eq!((standin.requests("POST").len(), standin.starts()), (4, 1));
 }
 
@@ -36,7 +36,7 @@ fn a_broken_or_expired_watch_goes_unnoticed() {
         wait_until_followed(&standin);
         standin.inject(fault);
         std::fs::write(standin.file("go"), "").unwrap();
-        assert_printed(&running.wait(), "one\ntwo\n");
+        running.wait().prints("one\ntwo\n");
     }
 }
 
@@ -50,7 +50,7 @@ fn what_keeps_a_container_from_starting_is_named() {
     for (fault, words) in cases {
         let Some((project, standin)) = on_standin(QUICK) else { return };
         standin.inject(fault);
-        assert_failed(&project.run(&["t"]), 1, words);
+        project.run(&["t"]).exits(1).stderr_has(words);
         assert!(standin.is_empty());
     }
 }
@@ -67,7 +67,7 @@ fn what_ends_a_running_container_is_named() {
         let running = project.spawn(&["t"]);
         wait_until_followed(&standin);
         standin.inject(fault);
-        assert_failed(&running.wait(), code, words);
+        running.wait().exits(code).stderr_has(words);
     }
 }
 

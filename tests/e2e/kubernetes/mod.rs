@@ -6,7 +6,7 @@ mod standin;
 use std::env;
 use std::path::Path;
 
-use crate::support::{Output, Project};
+use crate::support::Project;
 use standin::StandIn;
 
 const REAL: &str = "RUNNER_TEST_KUBECONFIG";
@@ -44,17 +44,6 @@ fn on_standin(kdl: &str) -> Option<(Project, StandIn)> {
     Some((project, standin?))
 }
 
-#[track_caller]
-fn assert_printed(output: &Output, stdout: &str) {
-    assert_eq!((output.code, output.stdout.as_str()), (0, stdout), "{}", output.stderr);
-}
-
-#[track_caller]
-fn assert_failed(output: &Output, code: i32, words: &str) {
-    assert_eq!(output.code, code, "{}", output.stderr);
-    assert!(output.stderr.contains(words), "{}", output.stderr);
-}
-
 #[test]
 fn a_task_gives_its_containers_output_and_exit_code() {
     let (project, _cluster) =
@@ -73,14 +62,14 @@ fn text_stays_text_and_only_the_declared_environment_is_sent() {
         }"##,
     );
     let output = project.env("INHERITED", "secret").run(&["Größe: 1/2"]);
-    assert_printed(&output, "$(A) $$ $(A)$$ none Größe: 1/2\n");
+    output.prints("$(A) $$ $(A)$$ none Größe: 1/2\n");
 }
 
 #[test]
 fn a_shebang_picks_the_interpreter() {
     let (project, _cluster) =
         on_cluster(r##"task t { kubernetes image=IMAGE; run "#!/bin/cat\n$$ text\n" }"##);
-    assert_printed(&project.run(&["t"]), "#!/bin/cat\n$$ text\n");
+    project.run(&["t"]).prints("#!/bin/cat\n$$ text\n");
 }
 
 #[test]
@@ -88,7 +77,7 @@ fn a_value_is_handed_from_one_job_to_the_next() {
     let (project, _cluster) = on_cluster(
         r#"task t { kubernetes image=IMAGE; run "echo 42" into=n; run "echo got << n >>" }"#,
     );
-    assert_printed(&project.run(&["t"]), "got 42\n");
+    project.run(&["t"]).prints("got 42\n");
 }
 
 #[test]
@@ -104,7 +93,7 @@ fn a_pod_file_is_built_on() {
     let (project, _cluster) =
         on_cluster(r#"task t { kubernetes image=IMAGE pod="pod.yaml"; run "echo $WHO" }"#);
     let pod = "containers:\n  - name: app\n    env: [{name: WHO, value: pod}]\n";
-    assert_printed(&project.file("pod.yaml", pod).run(&["t"]), "pod\n");
+    project.file("pod.yaml", pod).run(&["t"]).prints("pod\n");
 }
 
 #[test]
@@ -121,7 +110,7 @@ fn a_timeout_deletes_the_job() {
 #[test]
 fn history_records_the_start_latency_and_the_api_calls() {
     let (project, _cluster) = on_cluster(r#"task t { kubernetes image=IMAGE; run "true" }"#);
-    assert_printed(&project.run(&["t"]), "");
+    project.run(&["t"]).prints("");
     let history = project.run(&["--history", "t", "--json"]).stdout;
     assert!(history.contains("start_latency") && history.contains("api_calls"), "{history}");
 }
@@ -139,7 +128,7 @@ fn remote_tasks_take_no_local_job_slot() {
     ) else {
         return;
     };
-    assert_printed(&project.run(&["-j1", "t"]), "");
+    project.run(&["-j1", "t"]).prints("");
     assert_eq!(standin.jobs().len(), 3);
 }
 
@@ -154,16 +143,20 @@ fn the_limit_bounds_the_jobs_that_run_at_once() {
     ) else {
         return;
     };
-    assert_printed(&project.run(&["-j4", "t"]), "");
+    project.run(&["-j4", "t"]).prints("");
     assert_eq!(standin.starts(), 4);
 }
 
 #[test]
 fn five_hundred_values_fan_out() {
     let values: String = (0..500).map(|n| format!(" \"{n}\"")).collect();
-    let kdl = format!(r#"task t {{ each{values}; kubernetes image=IMAGE; run "true" }}"#);
+    let kdl = format!(r#"task t {{ each{values}; kubernetes image=IMAGE limit=10; run "true" }}"#);
     let Some((project, standin)) = on_standin(&kdl) else { return };
-    assert_printed(&project.env("RUNNER_KUBE_QPS", "5000").run(&["t"]), "");
+    let project = project.env("RUNNER_KUBE_QPS", "5000");
+    project.run(&["t"]).prints("");
+    let history = project.run(&["--history", "t", "--json"]).json();
+    assert_eq!(history[0]["remote"]["api_calls"], standin.requests("").len());
+    assert!(standin.requests("").len() <= 4 * 500, "{:?}", &standin.requests("")[..60]);
     assert_eq!((standin.requests("POST").len(), standin.starts()), (500, 500));
 }
 
@@ -178,16 +171,48 @@ fn a_dry_run_prints_the_manifest_without_a_cluster_or_a_value() {
 }
 
 #[test]
+fn a_secret_reaches_the_container_and_is_shown_nowhere() {
+    let (project, _cluster) = on_cluster(
+        r#"task t {
+            arg token secret=#true
+            kubernetes image=IMAGE
+            env { HEADER "Bearer << token >>" }
+            run "echo << token >>; printf %s << token >> \"$HEADER\" | wc -c | tr -d ' '"
+        }"#,
+    );
+    let args = ["t", "it's $hunter2"];
+    let manifest = project.run(&[&["-n"], &args[..]].concat()).succeeds();
+    manifest.stdout_has("kind: Job").stdout_lacks("hunter2").stderr_lacks("hunter2");
+    project.run(&args).prints("***\n33\n").stderr_lacks("hunter2");
+    project.sh("grep -r hunter2 .runner").exits(1);
+}
+
+#[test]
+fn a_queue_keeps_as_many_jobs_going_as_the_limit_allows() {
+    let Some((project, _standin)) = on_standin(
+        r#"queue q worker=t
+        task t {
+            concurrency 0
+            kubernetes image=IMAGE limit=2
+            run "touch << item >>; until [ -e a ] && [ -e b ]; do sleep 0.02; done"
+        }"#,
+    ) else {
+        return;
+    };
+    project.sh("printf 'a\nb' | runner --push q - && runner --drain q -j1").succeeds();
+}
+
+#[test]
 fn without_a_cluster_the_error_offers_local_which_works() {
     let project = without_cluster(r#"task t { kubernetes image=IMAGE; run "echo here" }"#);
-    assert_failed(&project.run(&["t"]), 1, "--local");
-    assert_printed(&project.run(&["--local", "t"]), "here\n");
+    project.run(&["t"]).exits(1).stderr_has("--local");
+    project.run(&["--local", "t"]).prints("here\n");
 }
 
 #[test]
 fn a_bad_quantity_is_a_load_error() {
     let project = without_cluster(r#"task t { kubernetes image=IMAGE memory="4GB"; run "true" }"#);
-    assert_failed(&project.run(&["--check"]), 2, "4GB");
+    project.run(&["--check"]).exits(2).stderr_has("4GB");
 }
 
 #[test]

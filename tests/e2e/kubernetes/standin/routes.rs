@@ -5,6 +5,7 @@ use std::net::TcpStream;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use rustix::net::{RecvFlags, recv};
 use serde_json::{Value, json};
 
 use super::http::{Request, answer, begin_chunks, chunk, refuse, status};
@@ -72,6 +73,11 @@ impl Call<'_> {
         state.closed || state.cuts != self.cuts
     }
 
+    fn has_hung_up(&self) -> bool {
+        let peeked = recv(self.stream, &mut [0], RecvFlags::PEEK | RecvFlags::DONTWAIT);
+        matches!(peeked, Ok((0, _)) | Err(rustix::io::Errno::CONNRESET))
+    }
+
     fn selects(&self, object: &Value) -> bool {
         let terms = |name| self.request.query(name).split(',').filter_map(|t| t.split_once('='));
         let field = |path: &str| path.split('.').fold(object, |parent, name| &parent[name]);
@@ -81,7 +87,7 @@ impl Call<'_> {
     }
 
     fn selected(&self, state: &State) -> Vec<Value> {
-        state.all(self.kind).into_iter().filter(|object| self.selects(object)).collect()
+        state.of_kind(self.kind).filter(|object| self.selects(object)).cloned().collect()
     }
 
     fn create(&self) -> io::Result<()> {
@@ -139,7 +145,7 @@ impl Call<'_> {
         loop {
             events.iter().try_for_each(send)?;
             let state = self.shared.wait(|now| now.history.len() > version || self.is_cut(now));
-            if self.is_cut(&state) {
+            if self.is_cut(&state) || self.has_hung_up() {
                 return Ok(());
             }
             let changes = state.history[version..].iter().flatten();

@@ -52,8 +52,11 @@ impl State {
     }
 
     pub fn all(&self, kind: Kind) -> Vec<Value> {
-        let of_kind = self.objects.iter().filter(|((each, _), _)| *each == kind);
-        of_kind.map(|(_, object)| object.clone()).collect()
+        self.of_kind(kind).cloned().collect()
+    }
+
+    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Value> {
+        self.objects.iter().filter(move |((each, _), _)| *each == kind).map(|(_, object)| object)
     }
 
     pub fn put(&mut self, kind: Kind, object: Value) -> Value {
