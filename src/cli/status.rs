@@ -100,6 +100,9 @@ impl Entry<'_> {
                 let age = human(Duration::from_secs(age.try_into().unwrap_or(0)));
                 (readiness(service), format!("for {age}"), whereabouts(service, state))
             }
+            (None, Some(run)) if self.kind == Kind::Service && run.state == RunState::Cancelled => {
+                ("stopped", when(run), remarks(run))
+            }
             (None, Some(run)) => (run.state.name(), when(run), remarks(run)),
             (None, None) => ("never run", String::new(), String::new()),
         };

@@ -126,7 +126,8 @@ impl Core {
         let Some(wave) = self.waves.get_mut(&wave_id) else { return };
         wave.resolver.note_secrets(&instance);
         let label = wave.resolver.secrets.mask(&label).into_owned();
-        let mut record = RunRecord::new(self.history.run_id(id), instance.task.name.clone(), label);
+        let record_id = wave.order.adopted_run.take().unwrap_or_else(|| self.history.run_id(id));
+        let mut record = RunRecord::new(record_id, instance.task.name.clone(), label);
         record.cause = cause;
         record.phase.clone_from(&instance.task.phase);
         let mut run = RunData {

@@ -106,6 +106,8 @@ pub(crate) struct Order {
     pub earlier_attempts: u32,
     /// The phases that the goal, a pipeline, has behind it. See [`resume`].
     pub resumed: Option<Vec<FinishedPhase>>,
+    /// The id of the run that an adopted service had before, so that history shows it as one run.
+    pub adopted_run: Option<String>,
     /// The cron tick that caused the wave.
     pub scheduled_at: Option<SystemTime>,
     /// All that each command of the goals reads on its standard input.

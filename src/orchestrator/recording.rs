@@ -115,7 +115,10 @@ impl Core {
         let Some(run) = self.runs.get_mut(&id) else { return };
         // The log is complete before anyone can see that the run is.
         run.extra.iter_mut().for_each(|extra| extra.log = None);
-        if is_recorded && (run.has_started || run.record.state != RunState::Cancelled) {
+        // A service that another process holds is in history as that one's run.
+        let is_reused = run.task().is_service() && run.record.state == RunState::UpToDate;
+        if is_recorded && !is_reused && (run.has_started || run.record.state != RunState::Cancelled)
+        {
             let written = self.history.store.finished(&run.record, run.task().history.keep);
             self.complain_of_history(written);
         }

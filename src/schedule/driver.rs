@@ -89,7 +89,7 @@ impl Driver<'_> {
 
     async fn fire(&self, task: &Task, mode: CronRetrigger, tick: i64, mut order: Order) {
         // Where `.runner/` cannot be written, tasks still run.
-        if !self.ticks.claim(&task.name, tick).unwrap_or(true) {
+        if !self.ticks.claim(&task.name, tick, now).unwrap_or(true) {
             return;
         }
         // History also knows of the runs of other processes.

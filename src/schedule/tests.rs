@@ -142,6 +142,12 @@ fn ticks_of_version_1_open_and_each_is_claimed_once() {
     let ticks = Ticks::new(dir);
     assert_eq!(ticks.enrol("backup", 1_800_000_000).unwrap(), 1_700_000_000);
     assert_eq!(ticks.enrol("new", 1_800_000_000).unwrap(), 1_800_000_000);
-    assert!(ticks.claim("backup", 1_800_000_060).unwrap());
-    assert!(!ticks.claim("backup", 1_800_000_060).unwrap());
+    let claim = |tick: i64, now: i64| {
+        ticks.claim("backup", 1_800_000_000 + tick, || 1_800_000_000 + now).unwrap()
+    };
+    assert_eq!(
+        [claim(60, 60), claim(60, 60), claim(59, 61), claim(61, 61)],
+        [true, false, false, true]
+    );
+    assert!(claim(10, 10), "the clock was set back");
 }

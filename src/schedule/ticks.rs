@@ -31,9 +31,15 @@ impl Ticks {
     }
 
     /// Whether this process is the first to take the tick: a watcher and a supervisor may both
-    /// serve the task.
-    pub fn claim(&self, task: &str, tick: i64) -> Result<bool, StoreError> {
-        self.update(|served| served.served_until.insert(task.into(), tick) != Some(tick))
+    /// serve the task. A claim that lies after `now` is from before the clock was set back.
+    pub fn claim(&self, task: &str, tick: i64, now: impl Fn() -> i64) -> Result<bool, StoreError> {
+        self.update(|Served { served_until }| {
+            let is_taken = served_until.get(task).is_some_and(|last| (tick..=now()).contains(last));
+            if !is_taken {
+                served_until.insert(task.into(), tick);
+            }
+            !is_taken
+        })
     }
 
     fn update<R>(&self, change: impl FnOnce(&mut Served) -> R) -> Result<R, StoreError> {

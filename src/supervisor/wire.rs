@@ -75,7 +75,7 @@ impl Outbox {
     }
 }
 
-fn encode(message: &impl Serialize) -> Result<Vec<u8>, WireError> {
+pub(super) fn encode(message: &impl Serialize) -> Result<Vec<u8>, WireError> {
     let payload = postcard::to_stdvec(message).map_err(|_| WireError::Malformed)?;
     if payload.len() > LONGEST {
         return Err(WireError::TooLong(payload.len()));

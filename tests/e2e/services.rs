@@ -46,7 +46,7 @@ fn without_a_probe_a_service_is_ready_once_started_and_ends_with_the_run() {
         task test { needs db; run "until test -s pid; do sleep 0.01; done" }
         "#,
     );
-    project.run(&["test"]).succeeds();
+    project.run(&["test"]).succeeds().stderr_has("1 succeeded, 1 stopped");
     assert!(!is_alive(project.pid_in("pid")));
 }
 

@@ -4,6 +4,8 @@
 
 mod handle;
 mod process;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 

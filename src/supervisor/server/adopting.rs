@@ -29,6 +29,7 @@ impl Server {
             let key = Instance::new(task.clone(), goal.arguments.clone()).key();
             let mut order = running.origin.caller.order(&project, vec![goal]);
             (order.request.adopt, order.request.detach_services) = (true, true);
+            order.adopted_run = Some(stray.run_id);
             self.executor.offered().insert(key.clone(), (keeper, running));
             self.handle.submit(order).await;
             self.executor.offered().remove(&key);

@@ -86,7 +86,7 @@ impl KeeperExecutor {
         let process = entry.keeper.process;
         // Before the command exists, so that no crash leaves one that nobody knows of.
         let recorded = self.0.state.update(|state| match state.service_of(process) {
-            Some(known) => (known.run_id, known.ready) = (entry.run_id, true),
+            Some(known) => known.ready = true,
             None => state.services.push(entry),
         });
         self.0.relay.leave_log_to_keeper(&command.run_id);

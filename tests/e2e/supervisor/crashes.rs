@@ -46,10 +46,22 @@ fn the_next_supervisor_adopts_a_service_with_its_input_and_its_restarts() {
     project.run(&["--send", "db", "hello"]).succeeds();
     project.wait_for_log("db", "got hello");
     assert_eq!((project.pids().len(), project.lines("prepared").len()), (1, 1));
+    let history = project.run(&["--history", "db", "--json"]).json();
+    assert_eq!((history.as_array().unwrap().len(), &history[0]["state"]), (1, &"running".into()));
     signal(project.pids()[0], libc::SIGKILL);
     wait_until("it has restarted as it was started", || {
         project.run(&["--logs", "db"]).stdout.matches("up first").count() == 2
     });
+}
+
+#[test]
+fn a_service_whose_command_uses_an_earlier_output_is_adopted_too() {
+    let kdl = DB.replace("run #\"", "run \"echo x\" into=word\nrun #\": << word >>; ");
+    let project = Supervised::new(&kdl);
+    project.run(&["--start", "db"]).succeeds();
+    project.kill_supervisor();
+    project.run(&["--send", "db", "hello"]).succeeds();
+    project.wait_for_log("db", "got hello");
 }
 
 #[test]

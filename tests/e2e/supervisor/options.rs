@@ -4,7 +4,7 @@ use std::fs;
 
 use super::{DB, Supervised};
 use crate::services::{LISTENER, free_port};
-use crate::support::{Project, is_alive, require_program, wait_until};
+use crate::support::{Project, in_repository, is_alive, require_program, wait_until};
 
 #[test]
 fn start_leaves_a_service_up_and_stop_leaves_no_process() {
@@ -137,6 +137,30 @@ fn a_plain_run_reuses_a_supervised_service_and_leaves_it_up() {
     project.run(&["--start", "db"]).succeeds();
     project.run(&["test"]).succeeds().stdout_has("tested");
     assert_eq!((project.pids().len(), project.live_pids().len()), (1, 1));
+    project.run(&["--history", "db"]).stdout_lacks("up-to-date");
+}
+
+#[test]
+fn a_plain_run_waits_for_a_service_that_the_supervisor_is_still_preparing() {
+    let prepare = "run \"touch preparing; until test -e go; do sleep 0.02; done; sleep 0.3\"\nrun #";
+    let test = r#"task first "touch go"; task test { needs db; run "test -s pids" }"#;
+    let project = Supervised::new(&(DB.replace("run #", prepare) + test));
+    let starting = project.spawn(&["--start", "db"]);
+    project.wait_for_file("preparing");
+    project.run(&["first", "test"]).succeeds().stderr_has("already up");
+    starting.wait().succeeds();
+    assert_eq!(project.pids().len(), 1);
+}
+
+#[test]
+fn the_log_of_a_service_has_its_earlier_steps_and_opens_in_version_1() {
+    let project = Supervised::new(&DB.replace("run #", "run \"echo preparing\"\nrun #"));
+    let sample = fs::read_to_string(in_repository("fixtures/formats/v1/service.log")).unwrap();
+    project.write(".runner/services/db.log", &sample);
+    project.run(&["--logs", "db"]).prints(&sample);
+    project.run(&["--start", "db"]).succeeds();
+    let log = project.run(&["--logs", "db"]).stdout_has(&sample).stdout_has("Z preparing\n");
+    assert_eq!(log.stdout.matches("Z up").count(), 1);
 }
 
 #[test]

@@ -4,9 +4,11 @@ use std::fs::{self, Permissions};
 use std::io::{Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 
 use super::crashes::state;
 use super::{DB, Supervised};
+use crate::support::require_program;
 
 fn connect(project: &Supervised) -> UnixStream {
     UnixStream::connect(state(project)["supervisor"]["socket"].as_str().unwrap()).unwrap()
@@ -45,6 +47,29 @@ fn a_client_that_waits_or_stalls_holds_up_no_other() {
     project.write("go", "");
     waiting.wait().succeeds();
     project.run(&["--shutdown"]).succeeds();
+}
+
+#[test]
+fn another_user_gets_no_greeting_even_where_the_permissions_would_let_them_in() {
+    // Only root can act as another user.
+    if !rustix::process::geteuid().is_root() || !require_program("python3") {
+        return;
+    }
+    let project = Supervised::new(DB);
+    project.run(&["--start", "db"]).succeeds();
+    let socket = state(&project)["supervisor"]["socket"].as_str().unwrap().to_owned();
+    let within_the_test = || Path::new(&socket).ancestors().take(4);
+    let set_modes = |mode| {
+        within_the_test()
+            .for_each(|it| fs::set_permissions(it, Permissions::from_mode(mode)).unwrap());
+    };
+    let greet = "import os, socket, sys; os.setuid(int(sys.argv[2])); s = socket.socket(socket.AF_UNIX); \
+                 s.connect(sys.argv[1]); print(s.recv(4))";
+    set_modes(0o777);
+    let heard =
+        ["0", "65534"].map(|user| project.run_program("python3", &["-c", greet, &socket, user]));
+    set_modes(0o700);
+    assert_eq!(heard.map(|output| output.succeeds().stdout), ["b'RNRS'\n", "b''\n"]);
 }
 
 #[test]
