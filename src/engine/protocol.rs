@@ -92,8 +92,6 @@ pub(crate) struct Interruption {
 pub(crate) enum Target {
     Wave(WaveId),
     Run(RunId),
-    /// Every run of the task or service with this full name.
-    Task(String),
 }
 
 /// News of a run's command.

@@ -181,11 +181,6 @@ impl Engine {
             Target::Wave(id) if self.waves.contains_key(id) => self.cancel_wave(*id, &Why::Asked),
             Target::Wave(_) => {}
             Target::Run(id) => self.work.push_back(Work::Cancel(*id, Why::Asked)),
-            Target::Task(name) => {
-                let named =
-                    self.runs.iter().filter(|(_, run)| run.task().name == *name && !run.is_part());
-                self.work.extend(named.map(|(run, _)| Work::Cancel(*run, Why::Asked)));
-            }
         }
     }
 

@@ -37,7 +37,6 @@ pub(super) struct Spawned {
     pub listening: Listening,
     pub in_foreground: bool,
     pub interactive: bool,
-    pid: Option<u32>,
     probe: Option<Polled>,
     /// The terminal's modes, in case the command is ended before it can put them back.
     modes: Option<TerminalGuard>,
@@ -58,10 +57,6 @@ impl Commands {
 
     pub fn are_all_gone(&self) -> bool {
         self.running().next().is_none()
-    }
-
-    pub fn pid(&self, token: u64) -> Option<u32> {
-        self.all.get(&token)?.pid
     }
 }
 
@@ -251,7 +246,6 @@ impl Core {
             listening,
             in_foreground,
             interactive,
-            pid: None,
             probe,
             modes,
             was_stopped: false,
@@ -305,8 +299,7 @@ impl Core {
         let Some(command) = self.commands.all.get_mut(&token) else { return };
         let id = command.run;
         match report {
-            Report::Started { pid } => {
-                command.pid = pid;
+            Report::Started { .. } => {
                 self.inputs.push_back(Input::Heard(id, Heard::Started));
                 if let Some((probe, run)) = command.probe.take().zip(self.runs.get_mut(&id)) {
                     let passed = move |core: &mut Core, ()| {

@@ -50,7 +50,6 @@ pub(crate) struct LiveRun {
     pub is_service: bool,
     /// For a service: it is ready now.
     pub is_up: bool,
-    pub pid: Option<u32>,
     pub instance: Instance,
     /// What started its wave.
     pub order: Order,
@@ -242,7 +241,6 @@ impl Core {
             record: run.record.clone(),
             is_service: run.task().is_service(),
             is_up: self.engine.is_up(id),
-            pid: run.command.and_then(|token| self.commands.pid(token)),
             instance: run.instance.clone(),
             order: wave.order.clone(),
             secrets: wave.resolver.secrets.clone(),

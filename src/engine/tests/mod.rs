@@ -126,7 +126,11 @@ impl World {
     }
 
     fn cancel(&mut self, task: &str) {
-        self.feed(Input::Cancel(Target::Task(task.into())));
+        let named =
+            self.engine.runs.iter().filter(|(_, run)| run.task().name == task && !run.is_part());
+        for id in named.map(|(id, _)| *id).collect::<Vec<_>>() {
+            self.feed(Input::Cancel(Target::Run(id)));
+        }
     }
 
     fn interrupt(&mut self) {

@@ -142,7 +142,8 @@ fn a_plain_run_reuses_a_supervised_service_and_leaves_it_up() {
 
 #[test]
 fn a_plain_run_waits_for_a_service_that_the_supervisor_is_still_preparing() {
-    let prepare = "run \"touch preparing; until test -e go; do sleep 0.02; done; sleep 0.3\"\nrun #";
+    let prepare =
+        "run \"touch preparing; until test -e go; do sleep 0.02; done; sleep 0.3\"\nrun #";
     let test = r#"task first "touch go"; task test { needs db; run "test -s pids" }"#;
     let project = Supervised::new(&(DB.replace("run #", prepare) + test));
     let starting = project.spawn(&["--start", "db"]);
