@@ -12,6 +12,7 @@ mod output;
 mod pipelines;
 mod queues;
 mod reports;
+mod running;
 mod services;
 mod setup;
 mod signals;

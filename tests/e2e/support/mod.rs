@@ -2,8 +2,10 @@
 
 mod capture;
 mod gates;
+mod jobs;
 mod output;
 mod project;
+mod records;
 mod running;
 mod terminal;
 
