@@ -17,7 +17,8 @@ fn nested_makes_and_runners_share_the_limit_that_runner_serves() {
     if !require_program("make") {
         return;
     }
-    let tasks = r#"task make "make six"; task nested "runner six"; task all { needs make nested six; }"#;
+    let tasks =
+        r#"task make "make six"; task nested "runner six"; task all { needs make nested six; }"#;
     for task in ["make", "nested", "all"] {
         let project = project(5, tasks);
         project.run(&["-j5", task]).succeeds().stderr_lacks("warning");

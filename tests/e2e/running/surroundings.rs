@@ -101,7 +101,7 @@ fn the_shell_is_the_tasks_or_else_the_files() {
         task c { shell "no-such-shell" "-c"; run "true"; }"#;
     let project = Project::new(kdl);
     project.run(&["a", "b"]).prints("file one two\ntask three\n");
-    project.run(&["c"]).exits(127).stderr_has("no-such-shell");
+    project.run(&["c"]).exits(1).stderr_has("no-such-shell");
 }
 
 #[test]

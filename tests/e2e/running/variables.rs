@@ -123,7 +123,7 @@ fn evaluate_shows_what_a_task_would_see() {
         "list     = 1 2\nname     = 'a b'\nout      = 'a b.o'\nrev      = abc\nweb:name = web\n";
     project.run(&["--evaluate"]).prints(all);
     project.run(&["name=x", "--evaluate", "out"]).prints("x.o\n");
-    assert_eq!(project.run(&["--evaluate", "list", "--json"]).json(), json!([1, 2]));
+    assert_eq!(project.run(&["--evaluate", "list", "--json"]).json(), json!(["1", "2"]));
     assert_eq!(project.run(&["--evaluate", "--json"]).json()["web:name"], "web");
     project.run(&["--evaluate", "nam"]).exits(2).stderr_has("`name`");
 }

@@ -63,8 +63,8 @@ fn locks_named_in_opposite_orders_do_not_deadlock() {
 const CROSSED: &str = r#"
     task a { lock a; run "echo a >> log"; }
     task b { lock b; run "echo b >> log"; }
-    task ab { lock a; run "touch has-a; sleep 0.1"; call b; }
-    task ba { lock b; run "touch has-b; sleep 0.1"; call a; }"#;
+    task ab { lock a; run "sleep 0.1"; call b; }
+    task ba { lock b; run "sleep 0.1"; call a; }"#;
 
 #[test]
 fn callees_that_want_each_others_callers_locks_do_not_deadlock() {

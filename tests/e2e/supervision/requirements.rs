@@ -52,6 +52,15 @@ fn the_total_timeout_bounds_retry_later() {
 }
 
 #[test]
+fn the_total_timeout_ends_the_wait_for_a_lock_between_two_checks() {
+    let kdl = r#"
+        task t { timeout "500ms"; lock l; require sh="false" else=retry-later delay="100ms"; }
+        task holder { on "constraint_violated:t"; lock l; run "./await failed"; }
+        task handler { on "command_failed:t"; run "touch failed"; }"#;
+    Project::gated(kdl).run(&["t"]).exits(124).stderr_lacks("bug");
+}
+
+#[test]
 fn the_total_timeout_ends_a_check_that_hangs() {
     let kdl = r#"task t { timeout "50ms"; require sh="sleep 600"; run "echo t"; }"#;
     Project::new(kdl).run(&["t"]).exits(124).stdout_is("");
@@ -75,7 +84,8 @@ fn previous_success_holds_a_task_back_after_a_failure_until_it_is_forced() {
 
 #[test]
 fn another_unmet_requirement_is_no_previous_failure() {
-    let kdl = r#"task t { require previous-success=#true; require sh="test -e ok"; run "echo ran"; }"#;
+    let kdl =
+        r#"task t { require previous-success=#true; require sh="test -e ok"; run "echo ran"; }"#;
     let project = Project::new(kdl);
     project.run(&["t"]).exits(1).stdout_is("");
     project.write("ok", "");

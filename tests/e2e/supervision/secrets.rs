@@ -32,9 +32,9 @@ fn project(kdl: &str) -> Project {
 fn a_secret_from_any_source_is_masked_in_commands_output_and_state() {
     let given = format!("key={SECRET}");
     let sources = [
-        (r#"vars { key "<< env.REAL >>" secret=#true; }"#, "-j2"),
-        (r#"vars { key sh="cat vault" secret=#true; }"#, "-j2"),
-        (r#"vars { key "" secret=#true; }; run "cat vault" into=key"#, "-j2"),
+        (r#"vars { key "<< env.REAL >>" secret=#true; }"#, "--color=never"),
+        (r#"vars { key sh="cat vault" secret=#true; }"#, "--color=never"),
+        (r#"vars { key "" secret=#true; }; run "cat vault" into=key"#, "--color=never"),
         (r#"vars { key "" secret=#true; }"#, &given),
         ("arg key secret=#true", &given),
     ];
@@ -42,8 +42,8 @@ fn a_secret_from_any_source_is_masked_in_commands_output_and_state() {
         let project = project(&format!(
             r#"task t {{
                 {declaration}
-                sources "runner.kdl"; outputs "got"; cache
-                run "printf %s << key >> > got; echo \"is << key >>\"; echo << key >> >&2"
+                sources "runner.kdl"; outputs "made"; cache
+                run "touch made; printf %s << key >> > got; echo \"is << key >>\"; echo << key >> >&2"
                 run ": << key | upper >> << key | tojson >>"
                 run "test ! -e fail"
             }}"#
@@ -52,7 +52,7 @@ fn a_secret_from_any_source_is_masked_in_commands_output_and_state() {
         assert_eq!(project.read("got"), SECRET);
         project.run(&["--logs", "t"]).stdout_has("is ***");
         project.write("fail", "");
-        project.remove("got");
+        project.remove("made");
         for inspection in ["-n", "--why"] {
             hides(&project.run(&[inspection, "t", word]).succeeds().to_string());
         }

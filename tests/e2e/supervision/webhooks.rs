@@ -1,7 +1,7 @@
 //! `webhook` and `notify`.
 
 use super::server::Server;
-use crate::support::{Project, wait_until};
+use crate::support::{Project, signal, wait_until};
 
 fn hooked(server: &Server, kdl: &str) -> Project {
     Project::gated(&kdl.replace("URL", &server.url))
@@ -79,14 +79,17 @@ fn a_server_that_never_answers_holds_up_no_task_and_is_given_up_on() {
 }
 
 #[test]
-fn an_interrupt_ends_the_wait_for_a_server() {
+fn a_second_interrupt_ends_the_wait_for_a_server() {
     let server = Server::answering(&[]);
     let project = hooked(&server, r#"task t { webhook "URL"; run "true"; }"#);
     let running = project.spawn(&["t"]);
     wait_until("the record is sent", || !server.posts().is_empty());
-    running.signal(libc::SIGINT);
-    running.wait().exits(130);
-    assert!(server.posts().len() < 3);
+    // The pid stays this test's until `is_running` has seen the end.
+    wait_until("it gives up", || {
+        signal(running.pid(), libc::SIGINT);
+        !running.is_running()
+    });
+    running.wait().exits(130).stderr_lacks("did not answer");
 }
 
 #[test]

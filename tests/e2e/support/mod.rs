@@ -2,6 +2,7 @@
 
 mod capture;
 mod gates;
+pub mod http;
 mod jobs;
 mod output;
 mod project;
