@@ -144,7 +144,7 @@ impl Loader {
                 self.gathered.removed.insert(name.clone());
                 continue;
             };
-            let file = SourceFile { path: format!("<task {name}>").into(), text };
+            let file = SourceFile::new(format!("<task {name}>").into(), text);
             if let Some(parsed) = self.parse(file, 0, shell.as_deref().unwrap_or_default()) {
                 self.absorb(parsed, 0, scope, 0);
             }
@@ -192,7 +192,7 @@ impl Loader {
         shell: &[String],
     ) -> Option<ParsedFile> {
         match read_text(path) {
-            Ok(text) => self.parse(SourceFile { path: path.to_owned(), text }, scope, shell),
+            Ok(text) => self.parse(SourceFile::new(path.to_owned(), text), scope, shell),
             Err(error) => {
                 let mut problem =
                     Problem::new(format!("cannot read {}: {error}", display_path(path)));
@@ -214,8 +214,10 @@ impl Loader {
         let default_shell = super::default_shell();
         let parsed =
             parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
+        let secrets = reading.secret_values(&document);
         self.gathered.problems.extend(reading.problems.into_inner());
         self.wanted[scope].extend(reading.mentioned.into_inner());
+        self.gathered.files[file as usize].secrets = secrets;
         Some(parsed)
     }
 

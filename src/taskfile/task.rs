@@ -63,8 +63,6 @@ pub(crate) struct Task {
     pub group: Option<String>,
     pub aliases: Vec<Spanned<String>>,
     pub private: bool,
-    /// Where its definition spells out the value of a secret, in order.
-    pub secret_values: Vec<Span>,
 
     pub args: Vec<Arg>,
     pub setting: Surroundings,

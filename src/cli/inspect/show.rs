@@ -34,7 +34,9 @@ fn source(project: &Project, task: &Task) -> String {
     let mut text: String = comment.into_iter().flat_map(|line| [line, "\n"]).collect();
 
     let mut at = task.span.start;
-    for secret in &task.secret_values {
+    let secrets = project.files[task.span.file as usize].secrets.iter();
+    for secret in secrets.filter(|secret| (task.span.start..task.span.end).contains(&secret.start))
+    {
         text.extend([part(at, secret.start), "\"***\""]);
         at = secret.end;
     }

@@ -114,7 +114,6 @@ pub(super) fn read(node: &Node<'_>, kind: Kind, shell: &[String]) -> Option<Pars
         group: node.string("group"),
         private: node.flag("private").unwrap_or(false),
         aliases,
-        secret_values: node.secret_values(),
         ..Task::default()
     };
     let phases = body(node, &mut task, shell);
