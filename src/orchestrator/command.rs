@@ -330,6 +330,7 @@ impl Core {
             // It may have changed them on purpose, as `stty sane` does.
             modes.leave();
         }
+        self.reclaim_tokens();
         let code = exit.status();
         if interactive {
             self.interactive_ended(code);

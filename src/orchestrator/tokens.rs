@@ -34,6 +34,15 @@ pub(super) async fn free_token(tokens: Option<&Tokens>) {
 }
 
 impl Core {
+    /// A child that was killed keeps the tokens that it had. Services never see any.
+    pub(super) fn reclaim_tokens(&self) {
+        let Some(tokens) = &self.tokens else { return };
+        let is_service = |id| self.runs.get(&id).is_some_and(|run| run.task().is_service());
+        if self.commands.running().all(|(_, command)| is_service(command.run)) {
+            tokens.jobserver.reclaim();
+        }
+    }
+
     /// The first slot needs no token.
     pub(super) fn balance_tokens(&mut self) {
         let Some(tokens) = &mut self.tokens else { return };
@@ -43,11 +52,7 @@ impl Core {
             tokens.jobserver.release();
             tokens.held -= 1;
         }
-        let mut is_taken = wants_more && tokens.jobserver.try_acquire();
-        if wants_more && !is_taken && self.commands.are_all_gone() {
-            tokens.jobserver.reclaim();
-            is_taken = tokens.jobserver.try_acquire();
-        }
+        let is_taken = wants_more && tokens.jobserver.try_acquire();
         tokens.held += usize::from(is_taken);
         tokens.is_short = wants_more && !is_taken;
         if tokens.held != before {
