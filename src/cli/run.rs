@@ -85,8 +85,8 @@ pub(super) fn order(invocation: &Invocation) -> Result<Order, Failure> {
     let Invocation { options, project, goals, overrides, dir, .. } = invocation;
     let caller =
         Caller { overrides: overrides.clone(), invocation_dir: dir.clone(), ..Caller::default() };
-    let tasks = goals.iter().map(|goal| &**project.task(goal.task));
-    let list = Resolver::new(project.clone(), caller.clone()).check_dotenv_files(tasks);
+    let tasks = goals.iter().map(|goal| goal.task);
+    let list = Resolver::new(project.clone(), caller.clone()).check(tasks, options.no_deps);
     if !list.is_empty() {
         return Err(Problems { files: project.files.clone(), list }.into());
     }

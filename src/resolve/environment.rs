@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::variables::{Known, Sight, assemble};
 use super::{Frame, Resolved, Resolver, Stall};
@@ -57,11 +58,12 @@ impl Resolver {
         }
     }
 
-    /// Reads the dotenv files that exist, so that a bad line stops a run before it starts.
-    pub fn check_dotenv_files<'a>(&'a self, tasks: impl Iterator<Item = &'a Task>) -> Vec<Problem> {
+    /// Reads those that exist already.
+    pub(super) fn check_dotenv_files(&self, tasks: &[&Arc<Task>]) -> Vec<Problem> {
         let project = &self.project;
         let files = project.scopes.iter().map(|scope| (&scope.setting, &scope.dir));
-        let all = files.chain(tasks.map(|task| (&task.setting, &project.scopes[task.scope].dir)));
+        let all =
+            files.chain(tasks.iter().map(|task| (&task.setting, &project.scopes[task.scope].dir)));
         let named =
             all.flat_map(|(setting, dir)| setting.dotenv.iter().map(move |dotenv| (dotenv, dir)));
         let paths = named

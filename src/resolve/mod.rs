@@ -10,7 +10,7 @@ mod secrets;
 mod variables;
 mod watched;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,6 +20,7 @@ pub(crate) use secrets::{Secrets, StreamMask};
 pub(crate) use watched::Watched;
 
 use crate::diagnostic::{Problem, Span};
+use crate::graph::TaskId;
 use crate::taskfile::*;
 use crate::template::{Template, Value};
 use variables::{Known, Sight};
@@ -80,6 +81,8 @@ pub(crate) struct Resolver {
     pub caller: Caller,
     pub secrets: Secrets,
     shell_values: HashMap<ShellCall, Result<String, Problem>>,
+    /// The files whose secrets have been noted.
+    searched_scopes: HashSet<usize>,
 }
 
 /// What the templates of one run can see, and what has been worked out for it.
@@ -161,7 +164,25 @@ impl Frame {
 
 impl Resolver {
     pub fn new(project: Arc<Project>, caller: Caller) -> Self {
-        Self { project, caller, secrets: Secrets::default(), shell_values: HashMap::new() }
+        Self {
+            project,
+            caller,
+            secrets: Secrets::default(),
+            shell_values: HashMap::new(),
+            searched_scopes: HashSet::new(),
+        }
+    }
+
+    /// What is wrong with the overrides or a dotenv file, so that it stops a run before it starts.
+    pub fn check(&self, goals: impl IntoIterator<Item = TaskId>, no_deps: bool) -> Vec<Problem> {
+        let mut tasks = match no_deps {
+            true => goals.into_iter().map(|goal| self.project.task(goal)).collect(),
+            false => self.project.pulled_by(goals),
+        };
+        tasks.retain(|task| task.runs_on_this_system());
+        let mut problems = self.check_overrides(&tasks);
+        problems.extend(self.check_dotenv_files(&tasks));
+        problems
     }
 
     pub fn supply(&mut self, call: ShellCall, output: Result<String, Problem>) {
@@ -235,22 +256,29 @@ impl Resolver {
         Ok(arguments)
     }
 
-    /// Learns the secrets among what an instance is given, before its label is shown.
+    /// Learns the secrets that an instance is given or can see, before its label is shown. A
+    /// command may print one that no template names. None is worth running an `sh=` for.
     pub fn note_secrets(&mut self, instance: &Instance) {
+        let (project, task) = (self.project.clone(), &instance.task);
         for (name, value) in &instance.arguments {
-            if self.is_secret(&instance.task, name) {
+            if self.is_secret(task, name) {
                 self.secrets.add(value);
+            }
+        }
+        let files = project.scope_chain(task.scope).filter(|it| self.searched_scopes.insert(*it));
+        let files = files.map(|scope| (&project.scopes[scope].setting, scope));
+        let settings: Vec<_> = files.chain([(&task.setting, task.scope)]).collect();
+        let sight = Sight { without_shell: true, without_dotenv: false };
+        for (setting, scope) in settings {
+            for (name, _) in setting.vars.iter().filter(|(_, variable)| variable.secret) {
+                // Whoever uses it hears what is wrong with it.
+                let _ = self.variable(&mut Frame::new(instance), sight, scope, name);
             }
         }
     }
 
     pub fn is_secret(&self, task: &Task, name: &str) -> bool {
-        let variable = task
-            .setting
-            .vars
-            .get(name)
-            .or_else(|| Some(self.project.variable(task.scope, name)?.1));
         task.arg(name).is_some_and(|arg| arg.secret)
-            || variable.is_some_and(|variable| variable.secret)
+            || self.seen_by(task, name).is_some_and(|variable| variable.secret)
     }
 }

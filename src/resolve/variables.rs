@@ -1,6 +1,7 @@
 //! Looking up a name, by the order of precedence, and evaluating what it stands for.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::environment::Layers;
 use super::{Frame, Resolved, Resolver, ShellCall, Stall};
@@ -94,6 +95,26 @@ impl Resolver {
             };
             known.insert(name, value);
         }
+    }
+
+    /// One is wrong if it fits nothing that its name means to these tasks.
+    pub(super) fn check_overrides(&self, tasks: &[&Arc<Task>]) -> Vec<Problem> {
+        let check = |(name, text): (&String, &String)| {
+            let mut results = tasks.iter().filter_map(|task| {
+                let value = Value::from(text.as_str());
+                match task.args.iter().find(|arg| arg.variable == *name) {
+                    Some(arg) => Some(as_argument(value, arg)),
+                    None => Some(as_variable(value, name, self.seen_by(task, name)?)),
+                }
+            });
+            results.next()?.err().filter(|_| results.all(|result| result.is_err()))
+        };
+        self.caller.overrides.iter().filter_map(check).collect()
+    }
+
+    /// The variable that the name means in the task's own templates.
+    pub(super) fn seen_by<'a>(&'a self, task: &'a Task, name: &str) -> Option<&'a Variable> {
+        task.setting.vars.get(name).or_else(|| Some(self.project.variable(task.scope, name)?.1))
     }
 
     pub(super) fn means_environment(&self, frame: &Frame, scope: usize, name: &str) -> bool {
