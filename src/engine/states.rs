@@ -5,7 +5,8 @@ use crate::record::RunState::{self, *};
 pub(super) fn allows(from: RunState, to: RunState) -> bool {
     let next: &[RunState] = match from {
         Scheduled => &[Blocked, Checking, Skipped, Failed, Cancelled],
-        Blocked => &[Scheduled, Cancelled],
+        // Failed: its time ran out between two checks of a `require`.
+        Blocked => &[Scheduled, Failed, Cancelled],
         Checking => &[Scheduled, Blocked, Starting, UpToDate, Skipped, Failed, Cancelled],
         Starting => &[Running, Stopping, Retrying, Failed, Cancelled],
         // Up to date: every instance of an `each` was.

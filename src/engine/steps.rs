@@ -123,7 +123,10 @@ impl Engine {
         let is_exempt =
             run.instance.item.is_some() || run.service.adopted || self.request_of(id).dry;
         match index < run.task().supervision.requirements.len() && !is_exempt {
-            true => self.ask(id, Chore::Require(index)),
+            true => {
+                self.start_total_timeout(id);
+                self.ask(id, Chore::Require(index));
+            }
             false => self.proceed(id, Next::Prepare),
         }
     }
@@ -146,7 +149,6 @@ impl Engine {
                     self.effects.push(Effect::Unlock(id));
                 }
                 self.enter(id, RunState::Scheduled);
-                self.start_total_timeout(id);
                 self.sleep(id, requirement.delay, Next::Lock);
             }
         }

@@ -25,7 +25,7 @@ impl Engine {
         self.timers.set(id, Timer::Sleep, self.now, Some(length));
     }
 
-    /// It runs from the first attempt, or from the first unmet `require` that is tried again.
+    /// It runs from the first check of a `require`, or else from the first attempt.
     pub(super) fn start_total_timeout(&mut self, id: RunId) {
         if !self.timers.is_set(id, Timer::Total) {
             self.timers.set(

@@ -7,7 +7,6 @@ use crate::diagnostic::{Problem, Span};
 use crate::engine::{Answer, Chore, Fault, Input, Ticket};
 use crate::notice::{Level, RunId, WaveId};
 use crate::outside::webhook;
-use crate::record::RunState;
 use crate::resolve::{Resolved, ShellCall, Stall};
 use crate::store::history::record_json;
 use crate::taskfile::{Check, Step};
@@ -185,13 +184,14 @@ impl Core {
         };
         match &requirement.check {
             Check::PreviousSuccess => {
+                let is_forced = wave.order.force;
                 let previous = self.history.store.previous_result(&task.name);
-                let failed =
-                    previous.filter(|state| !state.is_ok() && *state != RunState::Cancelled);
-                Ok(Some(verdict(
-                    failed
-                        .map_or(Ok(()), |state| Err(format!("its previous run ended as {state}"))),
-                )))
+                Ok(Some(verdict(match previous.filter(|state| !state.is_ok() && !is_forced) {
+                    Some(state) => {
+                        Err(format!("its previous run ended as {state}; `--force` runs it anyway"))
+                    }
+                    None => Ok(()),
+                })))
             }
             Check::Shell(text) => {
                 let mut command = side_commands::beside(run, wave, text)?;

@@ -211,6 +211,9 @@ impl Core {
         self.abort(id);
         self.unlock(id);
         self.release_commands(id);
+        if let Outcome::Skipped(reason) = outcome {
+            self.note(id, Level::Info, &format!("is skipped: {reason}"));
+        }
         let Some((run, wave)) = self.run_and_wave(id) else { return };
         let (reason, mut problem) = wording::explain(outcome, run);
         let secrets = &wave.resolver.secrets;

@@ -144,7 +144,7 @@ impl Tally {
         if is_work && record.state == RunState::Success && record.duration > longest {
             self.slowest = Some((record.label.clone(), record.duration));
         }
-        if self.total == 1 && !matches!(record.state, RunState::Success | RunState::Failed) {
+        if self.total == 1 && matches!(record.state, RunState::UpToDate | RunState::Cancelled) {
             self.lone_result = Some(named(record, paint));
         }
     }

@@ -72,11 +72,11 @@ impl History {
         estimates
     }
 
-    /// How the task last turned out, passing over skipped and cancelled runs.
+    /// How the task last turned out, passing over runs that were cancelled or never started.
     pub fn previous_result(&self, task: &str) -> Option<RunState> {
         let records = self.journal.read().ok()?;
-        let states = kept(&records, Some(task)).into_iter().map(|kept| kept.state);
-        states.rev().find(|&state| retention::is_verdict(state))
+        let mut runs = kept(&records, Some(task)).into_iter();
+        Some(runs.rfind(|run| retention::is_verdict(&run.entry, run.state))?.state)
     }
 
     /// Drops the records and logs that are past their bound, if enough has gathered. Otherwise it

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::mem;
 
 use super::stored::Entry;
-use crate::record::RunState;
+use crate::record::{RunRecord, RunState};
 use crate::sys::ProcessId;
 
 /// How many sets of arguments or items of one task are remembered, beside the bare task.
@@ -19,9 +19,16 @@ pub(super) struct Kept<'a> {
     pub listed: bool,
 }
 
-/// Whether a run that ended so says if the task works.
-pub(super) fn is_verdict(state: RunState) -> bool {
-    matches!(state, RunState::Success | RunState::UpToDate | RunState::Failed | RunState::Orphaned)
+/// Whether a run that ended so says if the task works. One that failed its checks does not.
+pub(super) fn is_verdict(entry: &Entry, state: RunState) -> bool {
+    use RunState::*;
+    let never_started = |run: RunRecord| {
+        matches!(run.time_in_state.last(), Some((Scheduled | Blocked | Checking, _)))
+    };
+    match state {
+        Failed => !entry.decode().is_some_and(never_started),
+        _ => matches!(state, Success | UpToDate | Orphaned),
+    }
 }
 
 struct TaskTally<'a> {
@@ -60,7 +67,8 @@ pub(super) fn select<'a>(
         let label = task.labels.entry(head.label).or_default();
         label.runs += 1;
         let listed = label.runs <= task.keep;
-        let last_verdict = is_verdict(state) && !mem::replace(&mut label.has_verdict, true);
+        let last_verdict = !label.has_verdict && is_verdict(&entry, state);
+        label.has_verdict |= last_verdict;
         let last_success =
             state == RunState::Success && !mem::replace(&mut label.has_success, true);
         if listed || last_verdict || last_success {
