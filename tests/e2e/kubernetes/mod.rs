@@ -1,7 +1,7 @@
 //! Tasks on Kubernetes: against the stand-in, or the cluster that `RUNNER_TEST_KUBECONFIG` names.
 
 mod faults;
-mod standin;
+pub mod standin;
 
 use std::env;
 use std::path::Path;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
-use crate::support::http::{Request, answer};
+use crate::kubernetes::standin::http::{Request, answer};
 
 pub struct Server {
     pub url: String,

@@ -2,7 +2,6 @@
 
 mod capture;
 mod gates;
-pub mod http;
 mod jobs;
 mod output;
 mod project;

@@ -3,7 +3,7 @@
 //!
 //! The executor's unit tests include this folder too, so it uses nothing of either crate.
 
-mod http;
+pub mod http;
 mod node;
 mod routes;
 mod store;
