@@ -138,15 +138,15 @@ impl Shift {
         if is_glancing {
             self.next_glance = now + GLANCE;
         }
-        let mut reports = self.reports.clone();
-        if self.next_heartbeat <= now {
+        let is_beating = self.next_heartbeat <= now;
+        if is_beating {
             self.next_heartbeat = now + (self.orders.queue.visibility / 3).min(LONGEST_HEARTBEAT);
-            reports.extend(self.held.keys().map(|lease| (*lease, Report::Heartbeat)));
         }
         let is_open = self.may_take() && self.orders.is_prepared();
         let wanted = if is_open { self.orders.room.saturating_sub(self.held.len()) } else { 0 };
-        if wanted > 0 || !reports.is_empty() || self.jobs.is_empty() {
-            let exchange = self.store.exchange(reports, wanted).await?;
+        if wanted > 0 || is_beating || !self.reports.is_empty() || self.jobs.is_empty() {
+            let held = self.held.keys().copied().collect();
+            let exchange = self.store.exchange(self.reports.clone(), held, wanted).await?;
             self.reports.clear();
             self.follow_up(exchange);
         }

@@ -8,7 +8,10 @@ use crate::store::StateDir;
 use crate::store::queue::{Counts, Exchange, Lease, QueueError, QueueRules, Queues, Report};
 use crate::taskfile::{Project, Queue};
 
-pub(super) struct Store(Arc<Shared>);
+pub(super) struct Store {
+    shared: Arc<Shared>,
+    renewed_at: SystemTime,
+}
 
 struct Shared {
     dir: StateDir,
@@ -26,18 +29,29 @@ impl Store {
             dead_letter: queue.dead_letter.clone(),
         };
         let dir = StateDir::of_project(&project.root);
-        Self(Arc::new(Shared { dir, rules, queues: Mutex::default() }))
+        let shared = Arc::new(Shared { dir, rules, queues: Mutex::default() });
+        Self { shared, renewed_at: SystemTime::UNIX_EPOCH }
     }
 
+    /// Renews the `held` leases too, if that is due by the clock that ends leases. So a process
+    /// that wakes from a suspend does not end its own.
     pub async fn exchange(
-        &self,
-        reports: Vec<(Lease, Report)>,
+        &mut self,
+        mut reports: Vec<(Lease, Report)>,
+        held: Vec<Lease>,
         wanted: usize,
     ) -> Result<Exchange, QueueError> {
-        self.on_thread(move |queues, rules| {
-            queues.exchange(rules, &reports, wanted, SystemTime::now())
-        })
-        .await
+        let renewed_at = self.renewed_at;
+        let dealt = self.on_thread(move |queues, rules| {
+            let now = SystemTime::now();
+            let is_recent = |age| age < rules.visibility / 4;
+            let renews = !now.duration_since(renewed_at).is_ok_and(is_recent);
+            reports.extend(held.into_iter().filter(|_| renews).map(|it| (it, Report::Heartbeat)));
+            Ok((queues.exchange(rules, &reports, wanted, now)?, renews.then_some(now)))
+        });
+        let (exchange, renewed) = dealt.await?;
+        self.renewed_at = renewed.unwrap_or(renewed_at);
+        Ok(exchange)
     }
 
     pub async fn counts(&self) -> Result<Counts, QueueError> {
@@ -50,8 +64,8 @@ impl Store {
 
     /// For a process that is about to end. If this fails, the leases run out by themselves.
     pub fn report_at_once(&self, reports: &[(Lease, Report)]) {
-        if let Ok(Some(queues)) = self.0.queues.try_lock().as_deref_mut() {
-            let _ = queues.exchange(&self.0.rules, reports, 0, SystemTime::now());
+        if let Ok(Some(queues)) = self.shared.queues.try_lock().as_deref_mut() {
+            let _ = queues.exchange(&self.shared.rules, reports, 0, SystemTime::now());
         }
     }
 
@@ -59,7 +73,7 @@ impl Store {
         &self,
         work: impl FnOnce(&mut Queues, &QueueRules) -> Result<T, QueueError> + Send + 'static,
     ) -> Result<T, QueueError> {
-        let shared = self.0.clone();
+        let shared = self.shared.clone();
         let done = tokio::task::spawn_blocking(move || {
             let mut queues = shared.queues.lock().unwrap_or_else(PoisonError::into_inner);
             if queues.is_none() {

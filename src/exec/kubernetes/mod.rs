@@ -18,7 +18,6 @@ mod watch;
 
 use std::sync::Arc;
 
-pub(crate) use error::KubeError;
 pub(crate) use job::manifest;
 pub(crate) use quantity::check_quantity;
 

@@ -51,6 +51,19 @@ fn a_live_worker_renews_its_lease() {
 }
 
 #[test]
+fn a_worker_that_was_suspended_keeps_a_lease_that_nobody_ended() {
+    let project = with_items(&gated(r#"visibility="200ms""#), "a\n");
+    let draining = drain_until_started(&project, 1);
+    draining.signal(libc::SIGSTOP);
+    let suspended = Instant::now();
+    wait_until("its lease is over", || suspended.elapsed() > Duration::from_millis(300));
+    draining.signal(libc::SIGCONT);
+    project.write("go", "");
+    draining.wait().succeeds();
+    assert_eq!(project.lines("log"), ["a 1"]);
+}
+
+#[test]
 fn a_killed_workers_item_returns_after_the_visibility() {
     let project = with_items(&gated(r#"visibility="300ms""#), "a\n");
     drop(drain_until_started(&project, 1));

@@ -1,7 +1,8 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::exec::kubernetes::{KubeError, manifest};
+use crate::exec::kubernetes::error::KubeError;
+use crate::exec::kubernetes::manifest;
 
 fn offline(script: &str) -> Command {
     command_for(Path::new("/dev/null"), script)
