@@ -136,6 +136,7 @@ impl Freshness {
 
     /// Compacts the fingerprints and trims the cache, if this process has made them grow.
     pub fn tidy(&self) {
+        self.scanner.forget_hashes();
         lock(&self.ledger).compact_if_grown();
         self.cache.trim_if_grown();
     }

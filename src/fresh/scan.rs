@@ -16,7 +16,7 @@ use crate::files::{
     resolve,
 };
 
-/// Bounds the memory of a long-lived watcher.
+/// Bounds the memory of one wave.
 const MAX_HASHES: usize = 100_000;
 
 /// A task instance with its patterns parsed.
@@ -121,6 +121,11 @@ impl Scanner {
     pub fn set_generated(&self, outputs: Vec<Paths>) {
         let outputs = outputs.into_iter().map(|paths| (paths.dir, paths.patterns));
         *lock(&self.generated) = Arc::new(Generated::new(outputs.collect()));
+    }
+
+    /// What a later wave needs of them is in the fingerprints.
+    pub fn forget_hashes(&self) {
+        *lock(&self.hashes) = HashMap::new();
     }
 
     /// The inputs now. `earlier` lends its hashes. What is among `known` counts without a look at

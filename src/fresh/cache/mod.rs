@@ -30,6 +30,8 @@ const FORMAT: &str = "v1";
 const OBJECTS: &str = "objects";
 const ENTRIES: &str = "entries";
 const STAGING: &str = "staging";
+/// The two hashes that an entry holds beside its items.
+const MANIFEST_OVERHEAD: u64 = 64;
 
 /// Why a result was not stored.
 #[derive(Debug, thiserror::Error)]
@@ -89,6 +91,8 @@ pub(super) struct Cache {
     /// The size limit, or the text that failed to give one.
     pub cap: OnceLock<Result<u64, String>>,
     added_since_trim: AtomicU64,
+    /// What was free at the last trim. A watcher need not list the cache again until that is used.
+    room: AtomicU64,
 }
 
 impl Cache {
@@ -98,6 +102,7 @@ impl Cache {
             folder: state.join("cache"),
             cap: OnceLock::new(),
             added_since_trim: AtomicU64::new(0),
+            room: AtomicU64::new(0),
         }
     }
 
@@ -133,6 +138,7 @@ impl Cache {
         }
         let in_cache = |source| Refusal::Io { path: self.folder.clone(), source };
         self.prepare().map_err(in_cache)?;
+        let size = size + encode(&items).len() as u64 + MANIFEST_OVERHEAD;
         let added = self.added_since_trim.fetch_add(size, Ordering::Relaxed) + size;
         for (file, hash) in regular() {
             let path = outputs.dir().join(file.path());

@@ -36,16 +36,20 @@ impl Cache {
     /// Drops the least recently used entries that do not fit, and the objects only they hold.
     /// What cannot be removed now is tried again next time.
     pub fn trim_if_grown(&self) {
-        if self.added_since_trim.swap(0, Ordering::Relaxed) == 0 {
+        if self.added_since_trim.load(Ordering::Relaxed) <= self.room.load(Ordering::Relaxed) {
             return;
         }
+        self.added_since_trim.store(0, Ordering::Relaxed);
         let Ok(cap) = self.cap() else { return };
         self.remove_abandoned();
         // Objects first: one stored from now on is not in the list, and so is safe.
         let objects: HashMap<_, _> =
             self.list(OBJECTS).map(|(name, size, _)| (name, size)).collect();
         let mut entries: Vec<_> = self.list(ENTRIES).collect();
-        if objects.values().chain(entries.iter().map(|(_, size, _)| size)).sum::<u64>() <= cap {
+        let used: u64 = objects.values().chain(entries.iter().map(|(_, size, _)| size)).sum();
+        // Other processes take some of it.
+        self.room.store(cap.saturating_sub(used) / 2, Ordering::Relaxed);
+        if used <= cap {
             return;
         }
         entries.sort_unstable_by_key(|&(_, _, used)| std::cmp::Reverse(used));
