@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource};
 use serde::{Deserialize, Serialize};
 
+use crate::text::secrets::without_secrets;
+
 /// Past this many, more problems only bury the first.
 const MOST_SHOWN: usize = 50;
 /// miette pads with `format!`, whose widths stop at 65,535; and no screen shows such a line.
@@ -16,26 +18,6 @@ const LONGEST_DRAWN_LINE: usize = 1000;
 pub(crate) struct SourceFile {
     pub path: PathBuf,
     pub text: String,
-    /// Where it spells out the value of a secret, in order.
-    pub secrets: Vec<Span>,
-}
-
-impl SourceFile {
-    pub fn new(path: PathBuf, text: String) -> Self {
-        Self { path, text, secrets: Vec::new() }
-    }
-
-    /// With a star for each byte of a secret, so that spans still fit. A template only names one.
-    fn masked(&self) -> String {
-        let mut text = self.text.clone();
-        for range in self.secrets.iter().map(|span| span.start as usize..span.end as usize) {
-            if let Some(secret) = self.text.get(range.clone()).filter(|it| !it.contains(" >>")) {
-                let star = |byte| if matches!(byte, b'\n' | b'"') { char::from(byte) } else { '*' };
-                text.replace_range(range, &secret.bytes().map(star).collect::<String>());
-            }
-        }
-        text
-    }
 }
 
 /// A range of bytes in one of a project's files.
@@ -174,7 +156,7 @@ impl Problem {
             LabeledSpan::new_with_span(label, span.start as usize..span.end as usize)
         });
         miette::Report::from(part.with_labels(labels))
-            .with_source_code(NamedSource::new(name, file.masked()))
+            .with_source_code(NamedSource::new(name, without_secrets(&file.text)))
     }
 }
 

@@ -32,6 +32,7 @@ use request::{Invocation, Request};
 
 /// All of the `runner` program.
 pub fn command_line() -> ExitCode {
+    crate::sys::survive_file_size_limit();
     let mut colour = Colour::Auto;
     if let Some(played) = crate::supervisor::play_role(std::env::args_os().skip(1)) {
         return played.map_or_else(|it| Failure::other(it).report(colour), |()| ExitCode::SUCCESS);

@@ -20,6 +20,8 @@ use crate::text::{decode, quote};
 
 /// How many items of each state `--queue` lists without `--json`.
 const MOST_LISTED: u32 = 20;
+/// A push is all or nothing, so its input is held in memory.
+const LARGEST_PUSH: u64 = 256 << 20;
 
 fn state_dir(invocation: &Invocation) -> StateDir {
     StateDir::of_project(&invocation.project.root)
@@ -59,7 +61,11 @@ fn read_standard_input() -> Result<String, Failure> {
         screen::say("type one item a line, and end with Ctrl-D");
     }
     let mut bytes = Vec::new();
-    io::stdin().read_to_end(&mut bytes).map_err(|error| refuse(error.to_string()))?;
+    let mut input = io::stdin().take(LARGEST_PUSH + 1);
+    input.read_to_end(&mut bytes).map_err(|error| refuse(error.to_string()))?;
+    if input.limit() == 0 {
+        return Err(refuse(format!("it is past the limit of {} MiB", LARGEST_PUSH >> 20)));
+    }
     decode(&bytes).map_err(|error| refuse(error.to_string()))
 }
 

@@ -147,8 +147,7 @@ pub(super) fn setup(
 }
 
 pub(super) fn runtime() -> Result<tokio::runtime::Runtime, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|error| Failure::other(format!("cannot start: {error}")))
+    sys::runtime().map_err(|error| Failure::other(format!("cannot start: {error}")))
 }
 
 /// Runs the orchestrator beside `driver`, and stops what is left when that returns. The driver

@@ -42,6 +42,8 @@ use wave::Wave;
 
 /// A permitted loop of events that runs no command must still let a signal in.
 const MOVES_IN_A_TICK: usize = 4096;
+/// So must a storm of triggers, in which one move has hundreds of effects.
+const EFFECTS_IN_A_TICK: usize = 4 * MOVES_IN_A_TICK;
 
 #[derive(Default)]
 pub(crate) struct Engine {
@@ -132,11 +134,13 @@ impl Engine {
             self.expire(run, timer);
             self.drain();
         }
-        self.has_more = (0..MOVES_IN_A_TICK).all(|_| {
-            let has_moved = self.settle_waves() || self.start_one() || self.break_stall();
+        for _ in 0..MOVES_IN_A_TICK {
+            self.has_more = self.settle_waves() || self.start_one() || self.break_stall();
             self.drain();
-            has_moved
-        });
+            if !self.has_more || self.effects.len() > EFFECTS_IN_A_TICK {
+                break;
+            }
+        }
         self.launch_commands();
     }
 

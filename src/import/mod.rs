@@ -88,7 +88,7 @@ pub(crate) fn find_foreign(dir: &Path) -> Option<PathBuf> {
 }
 
 fn read_text(path: &Path) -> Result<String, ImportError> {
-    let bytes = std::fs::read(path)
+    let bytes = crate::taskfile::read_bytes(path)
         .map_err(|cause| ImportError::Unreadable { path: path.to_owned(), cause })?;
     crate::text::decode(&bytes).map_err(|error| ImportError::invalid(path, error))
 }

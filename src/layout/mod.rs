@@ -6,11 +6,11 @@
 mod print;
 #[cfg(test)]
 mod tests;
-mod tokens;
 
 use kdl::{KdlDocument, KdlEntry, KdlIdentifier, KdlNode, KdlValue};
 
 use crate::taskfile::syntax::{Version, parse_as};
+use crate::text::tokens;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum LayoutError {

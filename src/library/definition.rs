@@ -112,7 +112,7 @@ impl TaskDefinition {
         for text in &self.settings {
             syntax::parse(text, 0).map_err(|list| {
                 let path = format!("<settings of {}>", self.name).into();
-                let files = vec![SourceFile::new(path, text.clone())];
+                let files = vec![SourceFile { path, text: text.clone() }];
                 Error::invalid(Problems { files, list })
             })?;
         }

@@ -47,6 +47,7 @@ use state::{Background, RunData, WaveData};
 
 /// Reports in flight; with their size, it bounds the memory that output can take.
 const REPORTS: usize = 32;
+const LONGEST_TURN: Duration = Duration::from_millis(50);
 
 /// Tells a command the queue that it is working for.
 pub(crate) const QUEUE_VARIABLE: &str = "RUNNER_QUEUE";
@@ -264,10 +265,14 @@ impl Core {
     /// Feeds the engine until neither it nor the chores have anything more to say.
     fn settle(&mut self) {
         self.suspend_when_paused();
-        // Bounded, so that a loop of events that runs no command still hears a signal.
-        for _ in 0..256 {
+        // Bounded, so that a loop of events or a vast plan still hears a signal.
+        let until = Instant::now() + LONGEST_TURN;
+        loop {
             while let Some(input) = self.inputs.pop_front() {
                 self.feed(input);
+                if !self.inputs.is_empty() && Instant::now() > until {
+                    return;
+                }
             }
             self.feed(Input::Tick);
             self.try_awaited_locks();
@@ -275,7 +280,7 @@ impl Core {
             if self.inputs.is_empty() {
                 self.balance_tokens();
             }
-            if self.inputs.is_empty() {
+            if self.inputs.is_empty() || Instant::now() > until {
                 return;
             }
         }

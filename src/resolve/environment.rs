@@ -59,7 +59,7 @@ impl Resolver {
     }
 
     /// Reads those that exist already.
-    pub(super) fn check_dotenv_files(&self, tasks: &[&Arc<Task>]) -> Vec<Problem> {
+    pub fn check_dotenv_files(&self, tasks: &[&Arc<Task>]) -> Vec<Problem> {
         let project = &self.project;
         let files = project.scopes.iter().map(|scope| (&scope.setting, &scope.dir));
         let all =

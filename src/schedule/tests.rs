@@ -151,3 +151,14 @@ fn ticks_of_version_1_open_and_each_is_claimed_once() {
     );
     assert!(claim(10, 10), "the clock was set back");
 }
+
+#[test]
+fn ticks_of_a_newer_version_are_refused_and_kept() {
+    let root = tempfile::tempdir().unwrap();
+    let dir = StateDir::of_project(root.path());
+    let (path, newer) = (dir.join("cron.json"), r#"{ "version": 2 }"#);
+    dir.create(&path, || std::fs::write(&path, newer)).unwrap();
+    let refusal = Ticks::new(dir).claim("backup", 1_800_000_060).unwrap_err();
+    assert!(refusal.to_string().contains("newer runner"));
+    assert_eq!(std::fs::read_to_string(path).unwrap(), newer);
+}

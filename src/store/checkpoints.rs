@@ -74,7 +74,7 @@ impl Checkpoints {
 }
 
 fn read(path: &Path) -> Result<Option<Checkpoint>, StoreError> {
-    let bytes = match fs::read(path) {
+    let bytes = match super::dir::read_regular(path) {
         Err(error) if is_absent(&error) => return Ok(None),
         bytes => bytes.map_err(StoreError::at(path))?,
     };

@@ -64,6 +64,15 @@ impl FileId {
     }
 }
 
+/// Refuses a pipe or a device, where reading might never end.
+pub(super) fn read_regular(path: &Path) -> io::Result<Vec<u8>> {
+    regular(fs::metadata(path)?).and_then(|_| fs::read(path))
+}
+
+pub(super) fn regular(found: fs::Metadata) -> io::Result<fs::Metadata> {
+    if found.is_file() { Ok(found) } else { Err(io::Error::other("it is not a regular file")) }
+}
+
 /// Replaces `path` so that a reader, or a crash, finds the old bytes or the new and never a mix.
 pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let file = tempfile::Builder::new()

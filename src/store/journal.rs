@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 
-use super::dir::{FileId, is_absent, sync_folder_of};
+use super::dir::{FileId, is_absent, read_regular, regular, sync_folder_of};
 use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame};
 use super::{StateDir, StoreError, write_atomically};
 
@@ -35,7 +35,7 @@ impl Journal {
 
     /// Everything written so far. A missing file is an empty one.
     pub fn read(&self) -> Result<Records, StoreError> {
-        match fs::read(&self.path) {
+        match read_regular(&self.path) {
             Ok(bytes) => self.checked(bytes),
             Err(error) if is_absent(&error) => self.checked(Vec::new()),
             Err(error) => Err(StoreError::at(&self.path)(error)),
@@ -118,7 +118,7 @@ impl Journal {
         // A link that came with a checkout must not steer writes to a file elsewhere.
         options.read(true).append(true).create(true).custom_flags(libc::O_NOFOLLOW);
         let opened = self.dir.create(&self.path, || options.open(&self.path)).and_then(|file| {
-            let found = file.metadata()?;
+            let found = regular(file.metadata()?)?;
             Ok((read_start(&file, found.len())?, file, FileId::of(&found)))
         });
         let (start, file, id) = opened.map_err(StoreError::at(&self.path))?;

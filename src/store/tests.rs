@@ -10,16 +10,17 @@ use super::history::{History, record_json};
 use super::queue::{Counts, QueueRules, Queues};
 use super::*;
 
-fn project_with(name: &str, sample: &[u8]) -> (tempfile::TempDir, StateDir) {
+fn project_with(name: &str, sample: &str) -> (tempfile::TempDir, StateDir) {
     let root = tempfile::tempdir().unwrap();
     let dir = StateDir::of_project(root.path());
-    dir.create(&dir.join(name), || fs::write(dir.join(name), sample)).unwrap();
+    let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/formats/v1").join(sample);
+    dir.create(&dir.join(name), || fs::write(dir.join(name), fs::read(&sample)?)).unwrap();
     (root, dir)
 }
 
 #[test]
 fn history_of_version_1_opens() {
-    let (_root, dir) = project_with("history", include_bytes!("samples/v1/history"));
+    let (_root, dir) = project_with("history", "history");
     let runs = History::new(&dir).runs(None).unwrap();
     let expected = json!({
         "id": "r1", "task": "deploy", "label": "deploy eu", "state": "failed", "exit_code": 3,
@@ -36,7 +37,7 @@ fn history_of_version_1_opens() {
 #[test]
 fn a_checkpoint_of_version_1_opens() {
     let name = "checkpoints/f9be0b9cfc027c59b579b9db23e19607";
-    let (_root, dir) = project_with(name, include_bytes!("samples/v1/checkpoint"));
+    let (_root, dir) = project_with(name, "checkpoint");
     let checkpoint = Checkpoints::new(&dir).load("release").unwrap().unwrap();
     let variables = vec![("tag".into(), "v1".into())];
     let phase = FinishedPhase { name: "version".into(), digest: [7; 32], variables };
@@ -46,7 +47,7 @@ fn a_checkpoint_of_version_1_opens() {
 
 #[test]
 fn queues_of_version_1_open() {
-    let (_root, dir) = project_with("queues.sqlite", include_bytes!("samples/v1/queues.sqlite"));
+    let (_root, dir) = project_with("queues.sqlite", "queues.sqlite");
     let mut queues = Queues::open(&dir).unwrap();
     let counts = Counts { ready: 1, leased: 1, dead: 1, dead_lettered: 0, completed: 1 };
     assert_eq!(queues.counts("q").unwrap(), counts);

@@ -44,7 +44,7 @@ fn detached(life: impl Future<Output = io::Result<()>>) -> io::Result<()> {
 
 /// Runs `work` on a runtime of its own.
 pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> io::Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = crate::sys::runtime()?;
     let result = runtime.block_on(work);
     // A probe may still hang on a thread.
     runtime.shutdown_background();

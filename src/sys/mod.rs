@@ -28,11 +28,23 @@ pub(crate) use pipes::{SharedPipe, open_pty, reopen_nonblocking};
 pub(crate) use process::ProcessId;
 pub(crate) use raw::{
     carry_on, die_by, duplicate_inherited, interrupt_came_from_terminal, signal_is_ignored,
-    suspend_self, was_told_to_end, watch_ending_signal,
+    survive_file_size_limit, suspend_self, was_told_to_end, watch_ending_signal,
 };
 pub(crate) use signals::{SIGNAL_NAMES, signal_name, signal_number};
 pub(crate) use spawn::{Spawn, SpawnError, raise_open_file_limit};
 pub(crate) use terminal::{TerminalGuard, has_terminal, in_foreground, same_destination};
+
+/// A runtime on this thread.
+pub(crate) fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
+    // tokio panics if it runs out of descriptors at the wrong moment.
+    const FEWEST_FILES: u64 = 16;
+    match rustix::process::getrlimit(rustix::process::Resource::Nofile).current {
+        Some(limit @ ..FEWEST_FILES) => Err(std::io::Error::other(format!(
+            "the limit on open files (ulimit -n) is {limit}, and has to be at least {FEWEST_FILES}"
+        ))),
+        _ => tokio::runtime::Builder::new_current_thread().enable_all().build(),
+    }
+}
 
 /// How many CPUs this process may use, within its affinity and its container's quota.
 pub(crate) fn cpus() -> usize {

@@ -31,6 +31,16 @@ pub(crate) fn watch_ending_signal(signal: c_int) -> io::Result<()> {
     unsafe { signal_hook_registry::register_sigaction(signal, note) }.map(drop)
 }
 
+/// Makes a write past `ulimit -f` fail as on a full disk, where it would end the process.
+pub(crate) fn survive_file_size_limit() {
+    // A handler, because programs that this one starts would inherit "ignored".
+    extern "C" fn do_nothing(_: c_int) {}
+    // SAFETY: the handler does nothing.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, do_nothing as extern "C" fn(c_int) as libc::sighandler_t)
+    };
+}
+
 /// Whether a watched signal has come, for code that blocks the loop which would hear of it.
 pub(crate) fn was_told_to_end() -> bool {
     TOLD_TO_END.load(Ordering::SeqCst)

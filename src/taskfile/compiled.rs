@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::project::Outline;
 use super::{Project, read_text};
-use crate::diagnostic::{SourceFile, Span};
+use crate::diagnostic::SourceFile;
 use crate::files;
 use crate::sys::{self, UserDir};
 
@@ -42,8 +42,7 @@ impl Evidence {
 
 #[derive(Serialize, Deserialize)]
 struct Head {
-    /// Each with the hash of its text, and the places of its secrets.
-    files: Vec<(PathBuf, [u8; 32], Vec<Span>)>,
+    files: Vec<(PathBuf, [u8; 32])>,
     evidence: Vec<Evidence>,
     task_sizes: Vec<usize>,
 }
@@ -70,9 +69,9 @@ pub(super) fn load(task_file: &Path) -> Option<Project> {
         return None;
     }
     let ((head, outline), tasks) = postcard::take_from_bytes::<(Head, Outline)>(rest).ok()?;
-    let unchanged = |(path, hash, secrets): (PathBuf, [u8; 32], _)| {
+    let unchanged = |(path, hash): (PathBuf, [u8; 32])| {
         let text = read_text(&path).ok()?;
-        (blake3::hash(text.as_bytes()) == hash).then_some(SourceFile { path, text, secrets })
+        (blake3::hash(text.as_bytes()) == hash).then_some(SourceFile { path, text })
     };
     let files: Vec<SourceFile> = head.files.into_iter().map(unchanged).collect::<Option<_>>()?;
     if files.first()?.path != task_file
@@ -100,9 +99,7 @@ pub(super) fn store(task_file: &Path, project: &Project, evidence: Vec<Evidence>
         tasks = postcard::to_extend(task.get()?, tasks).ok()?;
         task_sizes.push(tasks.len() - before);
     }
-    let hashed = |file: &SourceFile| {
-        (file.path.clone(), blake3::hash(file.text.as_bytes()).into(), file.secrets.clone())
-    };
+    let hashed = |file: &SourceFile| (file.path.clone(), blake3::hash(file.text.as_bytes()).into());
     let head = Head { files: project.files.iter().map(hashed).collect(), evidence, task_sizes };
     let mut rest = postcard::to_stdvec(&(build()?, head, &project.outline)).ok()?;
     rest.append(&mut tasks);

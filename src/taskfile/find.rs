@@ -6,7 +6,8 @@ pub(crate) const FILE_NAMES: [&str; 3] = ["runner.kdl", "Runner.kdl", ".runner.k
 
 /// The nearest task file in `start` or above it.
 pub(crate) fn find(start: &Path) -> Option<PathBuf> {
-    candidates(start).find(|path| path.is_file())
+    // A broken link counts: passing over it would run the tasks of a project further up.
+    candidates(start).find(|path| path.symlink_metadata().is_ok_and(|found| !found.is_dir()))
 }
 
 /// Every path that the search tries, in order.

@@ -34,6 +34,7 @@ impl Instance {
         let mut label = self.task.name.clone();
         label.extend(self.task.phase.iter().flat_map(|phase| [":", phase]));
         for (name, value) in self.arguments.iter().filter(|_| self.task.phase.is_none()) {
+            let value = shown(value);
             let _ = match self.task.arg(name) {
                 Some(arg) if arg.secret => write!(label, " {}=***", arg.name),
                 Some(arg) => write!(label, " {}={value}", arg.name),
@@ -42,7 +43,7 @@ impl Instance {
             };
         }
         if let Some(item) = &self.item {
-            let _ = write!(label, "[{item}]");
+            let _ = write!(label, "[{}]", shown(item));
         }
         label
     }
@@ -50,5 +51,14 @@ impl Instance {
     /// Whether its work is done by one part for each value of its `each`.
     pub fn fans_out(&self) -> bool {
         self.task.each.is_some() && self.item.is_none()
+    }
+}
+
+/// A label goes before every line of output. Cutting a value short could bare part of a secret.
+fn shown(value: &Value) -> String {
+    const LONGEST: usize = 4096;
+    match value.to_string() {
+        text if text.len() > LONGEST => format!("({} bytes)", text.len()),
+        text => text,
     }
 }

@@ -13,6 +13,7 @@ use crate::files;
 
 /// Includes can multiply without any cycle.
 const MAX_FILES: usize = 10_000;
+const MAX_PROJECT_BYTES: usize = 32 << 20;
 
 /// Where a project's definitions come from.
 #[derive(Clone, Debug)]
@@ -56,7 +57,7 @@ fn load_through(source: &Source, cacheable: Option<&Path>) -> Result<Project, Pr
     Ok(project)
 }
 
-pub(super) fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+pub(crate) fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
     let file = std::fs::File::open(path)?;
     let mut bytes = Vec::with_capacity(file.metadata()?.len().min(MAX_FILE_BYTES) as usize + 1);
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
@@ -93,6 +94,7 @@ pub(super) struct Gathered {
 struct Loader {
     gathered: Gathered,
     evidence: Vec<Evidence>,
+    bytes_read: usize,
     /// The files being included, outermost first, each with the node that includes it.
     open: Vec<(PathBuf, Option<Span>)>,
     included: HashMap<PathBuf, Vec<usize>>,
@@ -144,7 +146,7 @@ impl Loader {
                 self.gathered.removed.insert(name.clone());
                 continue;
             };
-            let file = SourceFile::new(format!("<task {name}>").into(), text);
+            let file = SourceFile { path: format!("<task {name}>").into(), text };
             if let Some(parsed) = self.parse(file, 0, shell.as_deref().unwrap_or_default()) {
                 self.absorb(parsed, 0, scope, 0);
             }
@@ -192,7 +194,7 @@ impl Loader {
         shell: &[String],
     ) -> Option<ParsedFile> {
         match read_text(path) {
-            Ok(text) => self.parse(SourceFile::new(path.to_owned(), text), scope, shell),
+            Ok(text) => self.parse(SourceFile { path: path.to_owned(), text }, scope, shell),
             Err(error) => {
                 let mut problem =
                     Problem::new(format!("cannot read {}: {error}", display_path(path)));
@@ -205,6 +207,7 @@ impl Loader {
 
     fn parse(&mut self, source: SourceFile, scope: usize, shell: &[String]) -> Option<ParsedFile> {
         let file = self.gathered.files.len() as u32;
+        self.bytes_read += source.text.len();
         let document = syntax::parse(&source.text, file);
         self.gathered.files.push(source);
         let document =
@@ -214,10 +217,8 @@ impl Loader {
         let default_shell = super::default_shell();
         let parsed =
             parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
-        let secrets = reading.secret_values(&document);
         self.gathered.problems.extend(reading.problems.into_inner());
         self.wanted[scope].extend(reading.mentioned.into_inner());
-        self.gathered.files[file as usize].secrets = secrets;
         Some(parsed)
     }
 
@@ -383,6 +384,8 @@ impl Loader {
             format!("includes are nested more than {MAX_DEPTH} deep")
         } else if self.wanted.len() > MAX_FILES {
             format!("more than {MAX_FILES} files are included")
+        } else if self.bytes_read > MAX_PROJECT_BYTES {
+            format!("the included files hold more than {} MiB", MAX_PROJECT_BYTES >> 20)
         } else {
             return None;
         };

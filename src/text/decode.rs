@@ -19,7 +19,8 @@ enum Fault {
     Utf32,
 }
 
-/// Reads UTF-8 or UTF-16, dropping a byte order mark and turning CRLF into LF.
+/// Reads UTF-8 or UTF-16, dropping a byte order mark and turning CRLF into LF. So too CR,
+/// in a file that has no other line ends.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     let text = match bytes {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
@@ -32,7 +33,10 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
         _ if is_unmarked_utf16(bytes, u16::from_be_bytes) => utf16(bytes, u16::from_be_bytes),
         _ => utf8(bytes),
     }?;
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n") } else { text })
+    Ok(match text.contains('\r') {
+        true => text.replace(if text.contains('\n') { "\r\n" } else { "\r" }, "\n"),
+        false => text,
+    })
 }
 
 /// UTF-8 text has no zero bytes, whereas UTF-16 has one in each ASCII character.

@@ -5,7 +5,9 @@ mod decode;
 pub(crate) mod dotenv;
 pub(crate) mod duration;
 mod quote;
+pub(crate) mod secrets;
 mod suggest;
+pub(crate) mod tokens;
 
 pub(crate) use decode::{DecodeError, decode};
 pub(crate) use quote::quote;

@@ -5,12 +5,13 @@ use std::process::ExitCode;
 use serde_json::{Value, json};
 
 use super::json::location;
-use crate::cli::{Failure, Outcome, Request, screen};
+use crate::cli::{Failure, Invocation, Outcome, Request, screen};
 use crate::diagnostic::{Problem, Problems, display_path};
+use crate::resolve::{Caller, Resolver};
 
 pub(in crate::cli) fn check(request: Request) -> Outcome {
     let as_json = request.options.json;
-    match request.load() {
+    match request.load().and_then(with_dotenv_files) {
         Ok(_) if as_json => screen::print_json(&report(&Problems::default())),
         Ok(invocation) => {
             let files = invocation.project.files.iter().map(|file| display_path(&file.path));
@@ -24,6 +25,15 @@ pub(in crate::cli) fn check(request: Request) -> Outcome {
             screen::print_json(&report(&problems)).map(|_| ExitCode::from(2))
         }
         Err(failure) => Err(failure),
+    }
+}
+
+fn with_dotenv_files(invocation: Invocation) -> Result<Invocation, Failure> {
+    let project = &invocation.project;
+    let resolver = Resolver::new(project.clone(), Caller::default());
+    match resolver.check_dotenv_files(&project.tasks().collect::<Vec<_>>()) {
+        list if list.is_empty() => Ok(invocation),
+        list => Err(Problems { files: project.files.clone(), list }.into()),
     }
 }
 

@@ -9,6 +9,7 @@ use crate::cli::screen::{self, paint};
 use crate::cli::{Invocation, Outcome};
 use crate::diagnostic::{Span, display_path};
 use crate::taskfile::{Project, Task};
+use crate::text::secrets::secret_values;
 
 pub(in crate::cli) fn show(Invocation { project, options, .. }: Invocation, name: &str) -> Outcome {
     let task = project.require(name)?;
@@ -33,13 +34,11 @@ fn source(project: &Project, task: &Task) -> String {
     comment.reverse();
     let mut text: String = comment.into_iter().flat_map(|line| [line, "\n"]).collect();
 
-    let mut at = task.span.start;
-    let secrets = project.files[task.span.file as usize].secrets.iter();
-    for secret in secrets.filter(|secret| (task.span.start..task.span.end).contains(&secret.start))
-    {
-        text.extend([part(at, secret.start), "\"***\""]);
+    let (written, mut at) = (task.span.text(&project.files), 0);
+    for secret in secret_values(written) {
+        text.extend([&written[at..secret.start], "\"***\""]);
         at = secret.end;
     }
-    text += part(at, task.span.end);
+    text += &written[at..];
     text.trim_end_matches(';').to_owned()
 }

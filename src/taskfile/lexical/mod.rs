@@ -13,12 +13,7 @@ use grammar::{Grammar, Token};
 
 use super::MAX_DEPTH;
 use crate::diagnostic::{Problem, Span};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Version {
-    One,
-    Two,
-}
+use crate::text::tokens::{Version, is_newline};
 
 /// The text with spaces in place of its block comments, so that every offset stays.
 pub(super) fn scan(text: &str, file: u32, version: Version) -> Result<String, Vec<Problem>> {
@@ -56,10 +51,6 @@ struct Scanner<'a> {
     grammar: Grammar,
     token_end: usize,
     last_comment_end: Option<usize>,
-}
-
-fn is_newline(character: char) -> bool {
-    matches!(character, '\n' | '\r' | '\u{b}' | '\u{c}' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 
 fn ends_word(character: char) -> bool {

@@ -47,7 +47,10 @@ pub(super) fn link(gathered: Gathered) -> Result<Project, Problems> {
     for (scope, names) in &gathered.included_defaults {
         names.iter().for_each(|name| drop(linker.tasks_named(*scope, name, None)));
     }
-    linker.link_references();
+    if let Err(too_many) = linker.link_references() {
+        linker.problems.push(too_many);
+        return Err(linker.failure());
+    }
     linker.link_triggers();
     linker.check_variables();
     let graph = Graph::new(linker.tasks.len(), &linker.outline.edges);

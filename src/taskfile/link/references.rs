@@ -8,6 +8,8 @@ use crate::taskfile::{Definition, Reference, Step, Task};
 /// Suggesting a name compares it with all the others, so only the first errors get one.
 pub(super) const MOST_SUGGESTIONS: usize = 100;
 const MOST_LABELLED_EDGES: usize = 40;
+/// Wildcards can tie every task to every other.
+const MAX_EDGES: usize = 1_000_000;
 
 impl Linker {
     /// A name is looked up in its own file first, then from the root.
@@ -74,7 +76,7 @@ impl Linker {
         found
     }
 
-    pub(super) fn link_references(&mut self) {
+    pub(super) fn link_references(&mut self) -> Result<(), Problem> {
         for index in 0..self.tasks.len() {
             let needs = std::mem::take(&mut self.tasks[index].needs);
             self.tasks[index].needs =
@@ -97,7 +99,13 @@ impl Linker {
                 }
             }
             self.tasks[index].steps = steps;
+            if self.outline.edges.len() > MAX_EDGES {
+                let message = format!("`needs` and `call` go past the limit of {MAX_EDGES} edges");
+                let problem = Problem::new(message).at(self.tasks[index].name_span, "too many");
+                return Err(problem.help("let one task need the wildcard, and the others need it"));
+            }
         }
+        Ok(())
     }
 
     fn link(&mut self, index: usize, written: Reference, kind: EdgeKind) -> Vec<Reference> {

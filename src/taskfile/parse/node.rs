@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 use std::time::Duration;
 
-use kdl::{KdlDocument, KdlNode, KdlValue};
+use kdl::{KdlNode, KdlValue};
 
 use super::entry::Entry;
 use crate::diagnostic::{Problem, SourceFile, Span, Spanned};
@@ -23,26 +23,6 @@ pub(in crate::taskfile) struct Reading<'a> {
 impl Reading<'_> {
     pub fn report(&self, problem: Problem) {
         self.problems.borrow_mut().push(problem);
-    }
-
-    /// The values and defaults of the nodes that have `secret=#true`.
-    pub fn secret_values(&self, document: &KdlDocument) -> Vec<Span> {
-        let (mut found, mut unvisited) = (Vec::new(), Vec::from_iter(document.nodes()));
-        while let Some(node) = unvisited.pop() {
-            unvisited.extend(node.iter_children());
-            if node.get("secret").and_then(KdlValue::as_bool) == Some(true) {
-                let (reading, name) = (self, node.name().value());
-                let entries =
-                    node.entries().iter().map(|entry| Entry { reading, entry, node: name });
-                let values = entries.clone().filter(|entry| entry.key().is_none());
-                // An argument's one value is its name.
-                let values = values.skip(usize::from(name == "arg"));
-                let defaults = entries.filter(|entry| entry.key() == Some("default"));
-                found.extend(values.chain(defaults).map(Entry::span));
-            }
-        }
-        found.sort();
-        found
     }
 
     pub fn span(&self, span: miette::SourceSpan) -> Span {

@@ -59,3 +59,19 @@ fn no_damage_to_a_file_makes_runner_crash() {
         assert!(matches!(output.code, 0 | 2), "{insert} at {at}\n{output}");
     }
 }
+
+#[test]
+fn no_quoted_line_shows_a_secret() {
+    for kdl in [
+        "vars { key hunter2 secret=#true }\ntask a { needs b }",
+        "env { KEY hunter2 secret=#true }\ntask a \"exit 1\"",
+        "task a { arg key default=hunter2 secret=#true; tiemout 1 }",
+        "vars { key hunter2/x secret=#true }",
+        "vars { key \"hunter2 secret=#true }",
+        "vars { key r#\"hunter2\"# secret=true; }\ntask \"a\" \"exit 1\"",
+    ] {
+        let all = "runner a; runner --check --json; runner --show a; runner --fmt --check";
+        let output = Project::new(kdl).sh(&format!("{all}; runner --junit /dev/stdout a"));
+        output.stderr_has("secret=").stderr_lacks("hunter2").stdout_lacks("hunter2");
+    }
+}

@@ -80,3 +80,19 @@ fn a_chain_of_10_000_tasks_loads_and_is_drawn() {
     assert!(tree.ends_with("needs t0\n") && tree.lines().all(|line| line.len() < 100));
     assert_eq!(project.run(&["--graph=dot"]).succeeds().stdout.matches("->").count(), 9999);
 }
+
+#[test]
+fn includes_that_multiply_a_large_file_are_refused() {
+    // Each use of it sees another `v`, so each is a set of tasks of its own.
+    let large =
+        format!("task t \"echo << v >>\"{}", "\n/*".to_owned() + &" ".repeat(7 << 20) + "*/");
+    let project = Project::new("include \"[0-9]*.kdl\"").file("large.kdl", large);
+    (0..500).for_each(|n| project.write(&format!("{n}.kdl"), "vars { v 1 }; include large.kdl"));
+    project.run(&["--check"]).exits(2).stderr_has("more than 32 MiB");
+}
+
+#[test]
+fn wildcards_that_tie_all_tasks_together_are_refused() {
+    let pair = |n| format!("task x{n}; task y{n} {{ needs \"x*\" }}\n");
+    refused(&(0..3000).map(pair).collect::<String>(), "limit of 1000000 edges");
+}

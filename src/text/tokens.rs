@@ -1,9 +1,13 @@
-//! Splits valid KDL into tokens, leaving out only the spaces.
-
-use super::Version;
+//! Splits KDL into tokens, leaving out only the spaces. It checks nothing.
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Version {
+    One,
+    Two,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
     /// A name, value or type annotation.
     Word,
     /// A `"""` string, whose indentation is no part of its value.
@@ -21,14 +25,14 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     /// No space came before it.
     pub joined: bool,
 }
 
-pub(super) fn split(text: &str, version: Version) -> Vec<Token<'_>> {
+pub(crate) fn split(text: &str, version: Version) -> Vec<Token<'_>> {
     let mut tokens = Vec::new();
     let mut rest = text;
     loop {
@@ -102,7 +106,7 @@ fn block_comment(text: &str) -> usize {
     text.len()
 }
 
-pub(super) fn is_newline(c: char) -> bool {
+pub(crate) fn is_newline(c: char) -> bool {
     matches!(c, '\n' | '\r' | '\u{b}' | '\u{c}' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 
