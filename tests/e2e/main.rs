@@ -5,6 +5,7 @@ pub mod support;
 mod arguments;
 mod command_line;
 mod cron;
+mod faults;
 mod freshness;
 mod inspect;
 mod jobserver;

@@ -1,0 +1,70 @@
+//! The limits that only a run meets, within 2 GB of memory.
+
+use libc::SIGINT;
+
+use crate::support::{Project, Running};
+
+fn start(project: &Project, words: &str) -> Running {
+    // macOS has no such limit.
+    let line = format!("ulimit -v 2000000 2>/dev/null; exec runner {words}");
+    Running::start(&mut project.command("sh", &["-c", &line]), None)
+}
+
+fn repeated(count: usize, line: impl Fn(usize, usize) -> String) -> String {
+    (0..count).map(|n| line(n, n + 1) + "\n").collect()
+}
+
+#[test]
+fn values_that_grow_without_end_are_refused() {
+    let doubling = repeated(60, |n, next| format!(r#"v{n} "<< v{next} >><< v{next} >>""#));
+    let endless = "<% for i in range(99999) %>".repeat(2) + &"<% endfor %>".repeat(2);
+    for (kdl, code) in [
+        (format!(r#"vars {{ {doubling} v60 x }}; task a "echo << v0 >>""#), 2),
+        (format!(r#"task a "echo {endless}""#), 2),
+        (r#"task a "echo << 'x' * 99999999999 >>""#.into(), 2),
+        (r#"vars { v sh=yes }; task a "echo << v >>""#.into(), 1),
+        ("task a { run yes into=v }".into(), 1),
+    ] {
+        start(&Project::new(&kdl), "a").wait().exits(code).stderr_has("limit of 16 MiB");
+    }
+}
+
+#[test]
+fn endless_input_is_refused() {
+    let project = Project::new("queue q");
+    start(&project, "--push q - < /dev/zero").wait().exits(1).stderr_has("limit of 256 MiB");
+    project.sh("ln -s /dev/zero package.json").succeeds();
+    start(&project, "--import package.json").wait().stderr_has("limit of 8 MiB");
+}
+
+#[test]
+fn a_huge_argument_stays_out_of_the_label() {
+    let kdl = r#"task a { needs b x="<< 'x' * 100000 >>" }; task b { arg x; run "exit 3" }"#;
+    let output = Project::new(kdl).run(&["a"]).exits(3).stderr_has("b x=(100000 bytes)");
+    assert!(output.stderr.len() < 2000, "{output}");
+}
+
+#[test]
+fn too_many_instances_are_refused() {
+    let project = Project::new(r#"task a { each "<< range(100000) | list >>" x y; run "exit 1" }"#);
+    start(&project, "a").wait().exits(2).stderr_has("limit of 100000 task instances");
+}
+
+#[test]
+fn ctrl_c_ends_a_vast_plan_a_storm_of_triggers_and_an_endless_loop() {
+    let fan_out = repeated(40, |n, next| {
+        let need = |letter| format!(r#"needs t{next} x="<< x >>{letter}""#);
+        format!(r#"task t{n} {{ arg x default=""; {}; {} }}"#, need('a'), need('b'))
+    });
+    for kdl in [
+        fan_out + "task t40 { arg x }",
+        repeated(100, |n, _| format!(r#"task t{n} {{ on "command_*" }}"#)),
+        "task t0 { on again; loop-detection #false; emit again }".into(),
+    ] {
+        let project = Project::new(&kdl);
+        let running = start(&project, "--events events t0");
+        running.wait_until("it is under way", || project.lines("events").len() > 100);
+        running.signal(SIGINT);
+        running.wait().exits(130).stderr_lacks("limit");
+    }
+}
