@@ -242,6 +242,8 @@ impl Engine {
         let wave = self.wave(run.wave);
         wave.planner.take_if(|planner| *planner == id);
         wave.members -= 1;
+        // A service outlives the count, which starts again when its wave has finished.
+        wave.argument_bytes = wave.argument_bytes.saturating_sub(run.key.len());
         wave.active -= usize::from(!run.service.was_ready);
         if wave.request.affected.is_some() && !run.is_part() && !run.task().is_service() {
             match run.state.is_ok() && !run.stale {

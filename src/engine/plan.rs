@@ -10,6 +10,8 @@ use crate::notice::{RunId, WaveId};
 use crate::record::RunState;
 use crate::taskfile::{Arguments, Kind, MAX_INSTANCES, events};
 
+const MAX_ARGUMENT_BYTES: usize = 128 << 20;
+
 /// An entry of a wave's plan.
 pub(super) enum Want {
     Goal(Instance, Origin),
@@ -171,6 +173,7 @@ impl Engine {
         wave.active += 1;
         wave.members += 1;
         wave.planned += 1;
+        wave.argument_bytes += run.key.len();
         if !run.is_part() && wave.is_ordered_by_graph() {
             wave.by_task.entry(task.id).or_default().push(id);
             if wave.clear.contains(&task.id) {
@@ -220,6 +223,9 @@ impl Engine {
         if wave.planned > MAX_INSTANCES {
             wave.muted = true;
             return self.finish(id, Outcome::Failed(too_many_instances(&task)));
+        }
+        if wave.argument_bytes > MAX_ARGUMENT_BYTES {
+            return self.finish(id, Outcome::Failed(arguments_too_large(&task)));
         }
         if adopted {
             return self.proceed(id, Next::Admit);
@@ -276,4 +282,10 @@ pub(super) fn too_many_instances(task: &crate::taskfile::Task) -> Fault {
     Fault::bad_input(
         problem.at(task.name_span, "one too many").help("give each instance more of the work"),
     )
+}
+
+fn arguments_too_large(task: &crate::taskfile::Task) -> Fault {
+    let limit = MAX_ARGUMENT_BYTES >> 20;
+    let problem = Problem::new(format!("this run's arguments go past the limit of {limit} MiB"));
+    Fault::bad_input(problem.at(task.name_span, "too much").help("pass large values in files"))
 }

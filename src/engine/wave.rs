@@ -38,6 +38,8 @@ pub(super) struct Wave {
     /// Its unfinished runs, services that are up among them.
     pub members: usize,
     pub planned: usize,
+    /// The size of the arguments of its unfinished runs.
+    pub argument_bytes: usize,
     /// The services that it uses, each with whether it stays for that service's sake.
     pub services: Vec<(RunId, bool)>,
     /// The services that it has let go and that are stopping.

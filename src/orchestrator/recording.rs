@@ -11,19 +11,22 @@ use crate::store::history::History;
 
 /// A record of a run with thousands of parts, or of a service that restarts for months, stays small.
 const MOST_KEPT: usize = 100;
+/// History is tidied when a wave ends, and one with a loop of events may never do so.
+const RUNS_BETWEEN_TIDYING: usize = 4096;
 
 pub(super) struct Recorder {
     pub store: History,
     /// Tells this orchestrator's runs from all others.
     prefix: String,
     has_complained: bool,
+    finished: usize,
 }
 
 impl Recorder {
     pub fn new(store: History) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
         let prefix = format!("{:x}-{:x}", now.as_micros(), std::process::id());
-        Self { store, prefix, has_complained: false }
+        Self { store, prefix, has_complained: false, finished: 0 }
     }
 
     pub fn run_id(&self, run: RunId) -> String {
@@ -121,6 +124,10 @@ impl Core {
         {
             let written = self.history.store.finished(&run.record, run.task().history.keep);
             self.complain_of_history(written);
+            self.history.finished += 1;
+            if self.history.finished.is_multiple_of(RUNS_BETWEEN_TIDYING) {
+                self.tidy_history();
+            }
         }
     }
 

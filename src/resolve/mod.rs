@@ -99,6 +99,7 @@ pub(crate) struct Frame {
     /// The names that have no value before the run.
     unknown: Vec<String>,
     values: HashMap<(Sight, usize, String), Value>,
+    size_of_values: usize,
     environments: HashMap<environment::Layers, Environment>,
 }
 
@@ -158,6 +159,7 @@ impl Frame {
     /// So that what is derived from a changed value follows it.
     fn forget(&mut self) {
         self.values.clear();
+        self.size_of_values = 0;
         self.environments.clear();
     }
 }

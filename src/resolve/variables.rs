@@ -9,6 +9,9 @@ use crate::diagnostic::{Problem, Span};
 use crate::taskfile::*;
 use crate::template::{RenderError, Template, Value};
 
+/// For all the variables that one run uses.
+const MAX_TOTAL_BYTES: usize = 128 << 20;
+
 pub(super) type Known = BTreeMap<String, Value>;
 
 /// What variables can use while they are evaluated. It narrows where the environment is itself
@@ -154,6 +157,7 @@ impl Resolver {
                 }
                 if let Some(Pending { declared, values, .. }) = stack.pop() {
                     let value = self.settle(frame, sight, &declared, values)?;
+                    make_room(frame, &declared.name, &value)?;
                     frame
                         .values
                         .insert((sight, declared.scope, declared.name.clone()), value.clone());
@@ -322,6 +326,18 @@ impl Resolver {
                 .collect(),
         )
     }
+}
+
+fn make_room(frame: &mut Frame, name: &str, value: &Value) -> Result<(), Problem> {
+    let total = frame.size_of_values + value.size();
+    if total > MAX_TOTAL_BYTES {
+        let limit = MAX_TOTAL_BYTES >> 20;
+        return Err(Problem::new(format!(
+            "with `{name}`, the variables go past the limit of {limit} MiB"
+        )));
+    }
+    frame.size_of_values = total;
+    Ok(())
 }
 
 /// Goes on with the variable's templates, and returns the name that they still lack.

@@ -15,6 +15,9 @@ use super::MAX_DEPTH;
 use crate::diagnostic::{Problem, Span};
 use crate::text::tokens::{Version, is_newline};
 
+/// The parser takes hundreds of bytes of memory for each.
+const MAX_WORDS: usize = 1_000_000;
+
 /// The text with spaces in place of its block comments, so that every offset stays.
 pub(super) fn scan(text: &str, file: u32, version: Version) -> Result<String, Vec<Problem>> {
     let mut scanner = Scanner {
@@ -76,7 +79,7 @@ impl<'a> Scanner<'a> {
         if self.version == Version::Two {
             self.problems.extend(slips::forbidden_character(self.text, self.file));
         }
-        let (mut slashdashes, mut continued) = (0, false);
+        let (mut slashdashes, mut continued, mut words) = (0, false, 0);
         while let Some(next) = self.rest().chars().next() {
             let (start, rest) = (self.at, self.rest());
             if rest.starts_with("//") {
@@ -105,6 +108,13 @@ impl<'a> Scanner<'a> {
             } else {
                 slashdashes = 0;
                 let token = self.token(next)?;
+                words += usize::from(matches!(token, Token::String | Token::Scalar));
+                if words > MAX_WORDS {
+                    let message = format!("this file goes past the limit of {MAX_WORDS} words");
+                    let problem =
+                        Problem::new(message).at(self.span(start, self.at - start), "here");
+                    return Err(problem.help("split it with `include`"));
+                }
                 self.follow(token, start);
             }
             if continued && self.token_end > start && self.version == Version::Two {

@@ -68,3 +68,29 @@ fn ctrl_c_ends_a_vast_plan_a_storm_of_triggers_and_an_endless_loop() {
         running.wait().exits(130).stderr_lacks("limit");
     }
 }
+
+#[test]
+fn many_large_values_are_refused() {
+    let large = "<< 'x' * 9000000 >>";
+    let variables = repeated(300, |n, next| format!(r#"v{n} "<< v{next} >>""#));
+    let tasks =
+        repeated(300, |n, next| format!(r#"task t{n} {{ arg x; needs t{next} x="<< x >>" }}"#));
+    for kdl in [
+        format!(r#"vars {{ {variables} v300 "{large}" }}; task a "echo << v0 >>""#),
+        format!(r#"{tasks} task t300 {{ arg x }}; task a {{ needs t0 x="{large}" }}"#),
+    ] {
+        start(&Project::new(&kdl), "a").wait().exits(2).stderr_has("limit of 128 MiB");
+    }
+}
+
+#[test]
+fn an_endless_loop_does_not_fill_the_disk_with_history() {
+    let project = Project::new("task a { on again; loop-detection #false; emit again }");
+    let running = start(&project, "a");
+    let mut largest = 0;
+    running.wait_until("the history shrinks", || {
+        let size = project.path(".runner/history").metadata().map_or(0, |found| found.len());
+        largest = size.max(largest);
+        size < largest
+    });
+}

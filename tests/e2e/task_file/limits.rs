@@ -96,3 +96,8 @@ fn wildcards_that_tie_all_tasks_together_are_refused() {
     let pair = |n| format!("task x{n}; task y{n} {{ needs \"x*\" }}\n");
     refused(&(0..3000).map(pair).collect::<String>(), "limit of 1000000 edges");
 }
+
+#[test]
+fn a_file_of_more_than_a_million_words_is_refused() {
+    refused(&"a b c d\n".repeat(250_001), "limit of 1000000 words");
+}
