@@ -158,7 +158,7 @@ fn ticks_of_a_newer_version_are_refused_and_kept() {
     let dir = StateDir::of_project(root.path());
     let (path, newer) = (dir.join("cron.json"), r#"{ "version": 2 }"#);
     dir.create(&path, || std::fs::write(&path, newer)).unwrap();
-    let refusal = Ticks::new(dir).claim("backup", 1_800_000_060).unwrap_err();
+    let refusal = Ticks::new(dir).claim("backup", 1_800_000_060, || 1_800_000_060).unwrap_err();
     assert!(refusal.to_string().contains("newer runner"));
     assert_eq!(std::fs::read_to_string(path).unwrap(), newer);
 }

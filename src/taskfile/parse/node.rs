@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 use std::time::Duration;
 
-use kdl::{KdlNode, KdlValue};
+use kdl::KdlNode;
 
 use super::entry::Entry;
 use crate::diagnostic::{Problem, SourceFile, Span, Spanned};
