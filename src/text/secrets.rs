@@ -90,7 +90,8 @@ mod tests {
                 "a sh=pass secret=#true\nb x secret=#false",
                 "a sh=pass secret=#true\nb x secret=#false",
             ),
-            ("a \"open\nb \"x\" secret=#true", "a \"open\nb \"*\" secret=#true"),
+            // Where a missing quote leaves a doubt, more is hidden.
+            ("a \"open\nb \"x\" secret=#true", "a \"****\n**\"*\" secret=#true"),
             ("a \"x secret=#true\nb \"y\"", "a \"* secret=#true\nb \"y\""),
         ] {
             assert_eq!(without_secrets(text), shown);
