@@ -89,7 +89,3 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Man(page) => setup::man(page),
     }
 }
-
-fn not_built(_: Invocation) -> Outcome {
-    Err(Failure::other("this action is not built yet"))
-}

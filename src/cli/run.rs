@@ -17,7 +17,26 @@ use crate::ui::{Console, ConsoleOptions, EventLog, Junit, Trace};
 
 pub(super) fn run(invocation: Invocation) -> Outcome {
     let order = order(&invocation)?;
+    hint_at_services(&invocation);
     one_wave(&invocation, order)
+}
+
+/// `task dev { needs api web }` is the first thing that people try, and it ends at once.
+fn hint_at_services(Invocation { project, goals, options, .. }: &Invocation) {
+    let [goal] = &goals[..] else { return };
+    let task = project.task(goal.task);
+    let needs = || task.needs.iter().map(|need| project.task(need.task));
+    if task.steps.is_empty()
+        && !task.needs.is_empty()
+        && !options.silent
+        && needs().all(|it| it.is_service())
+    {
+        let names: Vec<_> = needs().map(|service| crate::text::quote(&service.name)).collect();
+        screen::say(&format!(
+            "note: services stop when the run ends; `runner {}` keeps them up",
+            names.join(" ")
+        ));
+    }
 }
 
 pub(super) fn trigger(invocation: Invocation, event: String) -> Outcome {

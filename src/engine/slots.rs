@@ -6,7 +6,6 @@ use std::collections::{BinaryHeap, HashMap};
 use super::run::{Next, Wait};
 use super::{Chore, Effect, Engine, Ticket};
 use crate::notice::RunId;
-use crate::record::RunState;
 use crate::taskfile::events;
 
 /// For services, and for tasks that only wait for others.

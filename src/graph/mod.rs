@@ -80,12 +80,6 @@ impl Graph {
         edges.filter(|edge| *edge.weight() != EdgeKind::Call).map(|edge| TaskId::of(edge.source()))
     }
 
-    /// The tasks that need this one or are triggered by its success.
-    pub fn after(&self, task: TaskId) -> impl Iterator<Item = TaskId> + '_ {
-        let edges = self.graph.edges(task.node());
-        edges.filter(|edge| *edge.weight() != EdgeKind::Call).map(|edge| TaskId::of(edge.target()))
-    }
-
     /// Whether success edges lead from each to the other.
     pub fn on_one_cycle(&self, one: TaskId, other: TaskId) -> bool {
         self.component[one.index()] == self.component[other.index()]

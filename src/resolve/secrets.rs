@@ -34,6 +34,23 @@ impl Secrets {
         self.texts.sort_by_key(|text| std::cmp::Reverse(text.len()));
     }
 
+    /// A filter or a command can turn a secret into text that no longer holds it. A short result,
+    /// such as a length or a yes, is left alone.
+    pub(super) fn add_if_disguised<'a>(
+        &mut self,
+        value: &Value,
+        mut made_from: impl Iterator<Item = &'a Value>,
+    ) {
+        let holds_one = |value: &Value| matches!(self.mask(&value.to_string()), Cow::Owned(_));
+        if !self.is_empty()
+            && made_from.any(holds_one)
+            && !holds_one(value)
+            && value.to_string().len() >= SHORTEST_LINE
+        {
+            self.add(value);
+        }
+    }
+
     pub fn mask<'a>(&self, text: &'a str) -> Cow<'a, str> {
         if !self.texts.iter().any(|secret| text.contains(secret)) {
             return text.into();

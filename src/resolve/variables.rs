@@ -155,9 +155,11 @@ impl Resolver {
                 if let Some(missing) = evaluate(top, &project)? {
                     break (top.declared.scope, missing);
                 }
-                if let Some(Pending { declared, values, .. }) = stack.pop() {
+                if let Some(Pending { declared, values, known }) = stack.pop() {
                     let value = self.settle(frame, sight, &declared, values)?;
                     make_room(frame, &declared.name, &value)?;
+                    let made_from = known.values().filter(|it| !matches!(it, Value::Map(_)));
+                    self.secrets.add_if_disguised(&value, made_from);
                     frame
                         .values
                         .insert((sight, declared.scope, declared.name.clone()), value.clone());

@@ -56,14 +56,6 @@ impl Journal {
         Ok(())
     }
 
-    /// Waits until all that this handle appended is on disk.
-    pub fn sync(&self) -> Result<(), StoreError> {
-        let Some((file, _)) = &self.file else { return Ok(()) };
-        file.sync_data()
-            .and_then(|()| sync_folder_of(&self.path))
-            .map_err(StoreError::at(&self.path))
-    }
-
     /// Whether the file had doubled since its last compaction when this handle last appended.
     pub fn wants_compaction(&self) -> bool {
         self.size > self.compact_at

@@ -15,7 +15,7 @@ mod task;
 
 pub(crate) use find::{FILE_NAMES, find};
 pub(crate) use instance::Instance;
-pub(crate) use load::{Overlay, Source, load, load_uncached, read_bytes, read_text};
+pub(crate) use load::{Source, load, load_uncached, read_bytes, read_text};
 pub(crate) use parse::parse_port;
 pub(crate) use project::{Project, Queue, Scope, Trigger};
 pub(crate) use settings::*;

@@ -9,6 +9,6 @@ pub(crate) mod secrets;
 mod suggest;
 pub(crate) mod tokens;
 
-pub(crate) use decode::{DecodeError, decode};
+pub(crate) use decode::decode;
 pub(crate) use quote::quote;
 pub(crate) use suggest::suggest;

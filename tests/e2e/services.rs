@@ -189,3 +189,9 @@ fn under_watch_the_old_listener_is_gone_before_the_new_one_starts() {
     let second = project.lines("listeners")[1].parse().unwrap();
     wait_until("the listener is gone", || !is_alive(second));
 }
+
+#[test]
+fn a_task_that_only_needs_services_says_how_to_keep_them_up() {
+    let project = Project::new(r#"service api "sleep 600"; task dev { needs api; }"#);
+    project.run(&["dev"]).succeeds().stderr_has("`runner api` keeps them up");
+}

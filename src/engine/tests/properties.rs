@@ -165,7 +165,7 @@ fn play(shapes: &[Shape], jobs: usize, moves: &[(u8, usize)]) {
     world.come_to_rest(jobs);
     world.check_needs_ran_once();
     let is_waiting = |run: &&Known| {
-        !run.state.is_final() && !(run.task.is_service() && run.state == RunState::Running)
+        !(run.state.is_final() || (run.task.is_service() && run.state == RunState::Running))
     };
     let stuck: Vec<_> =
         world.runs.values().filter(is_waiting).map(|run| (&run.label, run.state)).collect();

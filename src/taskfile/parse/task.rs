@@ -377,6 +377,18 @@ fn check_whole(node: &Node<'_>, task: &Task, children: &[Node<'_>]) {
             );
         }
     }
+    let watches_output = [
+        ("timeout", "`idle`", task.supervision.timeout.idle.is_some()),
+        ("stuck", "`stuck`", task.supervision.stuck.is_some()),
+        ("history", "`output`", task.history.output),
+    ];
+    let only_calls = task.kind == Kind::Task && task.scripts().next().is_none();
+    for (setting, what, _) in
+        watches_output.into_iter().filter(|(.., is_set)| *is_set && only_calls)
+    {
+        let help = "it covers a task's own commands: put it on the task that runs them";
+        complain(setting, &format!("{what} has no effect in a task with no command"), help);
+    }
     let nudges = task.supervision.stuck.as_ref().is_some_and(|stuck| stuck.nudge.is_some());
     for (what, is_set) in [
         ("`interactive`", task.interactive),

@@ -160,3 +160,11 @@ fn environment_values_are_never_stored() {
         task t { env { COPY "<< env.REAL >>"; }; sources "runner.kdl"; env-inputs REAL; run "true"; }"#;
     run_hiding(&project(kdl).file(".env", "DOT=hunter2"), &["t"]).succeeds();
 }
+
+#[test]
+fn a_variable_that_a_filter_makes_of_a_secret_is_secret_too() {
+    let kdl = r#"
+        vars { key sh="cat vault" secret=#true; loud "<< key | upper >>"; size "<< key | length >>"; }
+        task t "echo << loud >> << size >>""#;
+    run_hiding(&project(kdl), &["t"]).succeeds().stdout_has("*** 21");
+}

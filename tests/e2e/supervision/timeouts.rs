@@ -103,3 +103,12 @@ fn lasting_silence_restarts_the_task_and_then_escalates() {
         command_failed command_finished";
     assert_eq!(ladder(&project), expected);
 }
+
+#[test]
+fn watching_the_output_of_a_task_with_no_command_is_an_error() {
+    for setting in [r#"timeout idle="1s""#, r#"stuck "1s""#, "history output=#true"] {
+        let project =
+            Project::new(&format!("task work \"true\"; task t {{ {setting}; call work; }}"));
+        project.run(&["t"]).exits(2).stderr_has("has no effect in a task with no command");
+    }
+}
