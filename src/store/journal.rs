@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 
-use super::dir::{FileId, is_absent, read_regular, regular, sync_folder_of};
+use super::dir::{FileId, is_absent, read_regular, regular};
 use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame};
 use super::{StateDir, StoreError, write_atomically};
 
