@@ -35,6 +35,9 @@ mod engine;
 pub mod exec;
 mod files;
 mod fresh;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod graph;
 mod import;
 mod layout;

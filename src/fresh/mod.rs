@@ -6,6 +6,8 @@
 mod cache;
 mod decide;
 mod fingerprint;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod ledger;
 mod reason;
 mod scan;

@@ -3,6 +3,8 @@
 
 mod cmdorc;
 mod fields;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod just;
 mod make;
 mod model;
@@ -72,11 +74,14 @@ pub(crate) fn import(path: &Path) -> Result<Imported, ImportError> {
         _ if lowercase.contains("makefile") => make::read,
         _ => return Err(ImportError::UnknownKind { path: path.to_owned() }),
     };
-    let mut project = reader(path, &read_text(path)?)?;
+    Ok(finish(reader(path, &read_text(path)?)?, &name))
+}
+
+fn finish(mut project: model::Project, origin: &str) -> Imported {
     review::review(&mut project);
-    let (kdl, warnings) = write::write(&project, &name);
+    let (kdl, warnings) = write::write(&project, origin);
     let tasks_with_warnings = review::tasks_with_warnings(&project);
-    Ok(Imported { kdl, warnings, tasks: project.tasks.len(), tasks_with_warnings })
+    Imported { kdl, warnings, tasks: project.tasks.len(), tasks_with_warnings }
 }
 
 /// The file in `dir` that is most worth importing.

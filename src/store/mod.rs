@@ -4,6 +4,8 @@ pub(crate) mod checkpoints;
 mod dir;
 mod document;
 mod frame;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 pub(crate) mod history;
 pub(crate) mod journal;
 pub(crate) mod locks;

@@ -5,6 +5,8 @@
 
 mod client;
 mod desk;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod keeper;
 mod message;
 mod server;

@@ -85,7 +85,7 @@ pub(super) fn encode(message: &impl Serialize) -> Result<Vec<u8>, WireError> {
 }
 
 /// The message that `bytes` start with and its size, or `None` if more has to arrive first.
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<Option<(T, usize)>, WireError> {
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<Option<(T, usize)>, WireError> {
     if bytes.iter().zip(MARK).any(|(found, expected)| *found != expected) {
         return Err(WireError::Malformed);
     }

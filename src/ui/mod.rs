@@ -3,6 +3,8 @@
 mod bars;
 mod ci;
 mod console;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod lines;
 mod paint;
 mod reports;

@@ -22,7 +22,11 @@ pub(super) fn read(path: &Path, text: &str) -> Result<Project, ImportError> {
     if !output.status.success() {
         return Err(tool_failed("just", path, &output));
     }
-    let dump: Value = serde_json::from_slice(&output.stdout)
+    read_dump(path, text, &output.stdout)
+}
+
+pub(super) fn read_dump(path: &Path, text: &str, dump: &[u8]) -> Result<Project, ImportError> {
+    let dump: Value = serde_json::from_slice(dump)
         .map_err(|error| ImportError::invalid(path, format!("in just's dump: {error}")))?;
 
     let mut project = Project::default();

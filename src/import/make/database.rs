@@ -82,7 +82,7 @@ pub(super) fn load(path: &Path) -> Result<Database, ImportError> {
     Ok(database)
 }
 
-fn parse(listing: &str) -> Database {
+pub(super) fn parse(listing: &str) -> Database {
     let mut database = Database::default();
     let (before, files) = listing.rsplit_once("\n# Files\n").unwrap_or((listing, ""));
     let mut lines = before.lines().peekable();

@@ -30,7 +30,16 @@ struct Makefile<'a> {
 }
 
 pub(super) fn read(path: &Path, text: &str) -> Result<Project, ImportError> {
-    let (folder, mut database) = (folder_of(path), database::load(path)?);
+    translate(path, text, database::load(path)?)
+}
+
+#[cfg(fuzzing)]
+pub(super) fn read_listing(path: &Path, text: &str, listing: &str) -> Result<Project, ImportError> {
+    translate(path, text, database::parse(listing))
+}
+
+fn translate(path: &Path, text: &str, mut database: Database) -> Result<Project, ImportError> {
+    let folder = folder_of(path);
     patterns::convert_suffix_rules(&mut database);
     let mut source = Source::default();
     let own_name = path.file_name().unwrap_or_default().to_string_lossy();

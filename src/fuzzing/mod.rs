@@ -1,0 +1,44 @@
+//! The entry points of the fuzzer in `fuzz/`. Each panics when a property does not hold.
+//!
+//! They take the current folder for scratch space, and start no program.
+
+mod formats;
+mod templates;
+
+use std::ops::Range;
+
+use crate::{fresh, import, store, supervisor, ui};
+
+/// Checks one input.
+pub type Target = fn(&[u8]);
+
+/// The target of this name.
+pub fn target(name: &str) -> Option<Target> {
+    Some(match name {
+        "template" => templates::template,
+        "quoting" => templates::quoting,
+        "dotenv" => formats::dotenv,
+        "duration" => formats::duration,
+        "decode" => formats::decode,
+        "glob" => formats::glob,
+        "load" => formats::load,
+        "format" => formats::format,
+        "journal" => store::fuzzing::journal,
+        "history" => store::fuzzing::history,
+        "checkpoint" => store::fuzzing::checkpoint,
+        "fingerprint" => fresh::fuzzing::ledger,
+        "message" => supervisor::fuzzing::message,
+        "lines" => ui::fuzzing::lines,
+        "npm" => import::fuzzing::npm,
+        "cmdorc" => import::fuzzing::cmdorc,
+        "taskfile" => import::fuzzing::taskfile,
+        "just" => import::fuzzing::just,
+        "make" => import::fuzzing::make,
+        _ => return None,
+    })
+}
+
+#[track_caller]
+fn assert_inside(text: &str, range: Range<usize>) {
+    assert!(text.get(range.clone()).is_some(), "{range:?} is no place in the text");
+}
