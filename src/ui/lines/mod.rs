@@ -55,7 +55,8 @@ impl Lines {
         for end in memchr_iter(b'\n', bytes) {
             let line = &bytes[start..end];
             start = end + 1;
-            if plain && self.line.is_empty() && self.within == Within::Text && !self.begun {
+            let is_untouched = self.line.is_empty() && !self.has_text && !self.begun;
+            if plain && is_untouched && self.within == Within::Text {
                 emit(line, true);
             } else {
                 self.take(line, emit);
@@ -201,7 +202,12 @@ impl Lines {
         if recent.ends_with(b"m") && memchr(ESCAPE, recent).is_some() {
             return;
         }
-        while self.line.pop().is_some_and(|byte| byte & 0xc0 == 0x80) {}
+        let Some(last) = recent.utf8_chunks().last() else { return };
+        let length = match last.invalid() {
+            [] => last.valid().chars().next_back().map_or(0, char::len_utf8),
+            broken => broken.len(),
+        };
+        self.line.truncate(self.line.len() - length);
     }
 }
 

@@ -29,6 +29,16 @@ fn a_line_that_is_drawn_over_keeps_its_last_form() {
 }
 
 #[test]
+fn a_backspace_over_a_stray_byte_leaves_the_colour_before_it_whole() {
+    assert_eq!(shown([&b"\x1b[31m\x80\x08a\n"[..]], true), "\x1b[31ma\x1b[0m\n");
+}
+
+#[test]
+fn a_line_that_was_rubbed_out_ends_once() {
+    assert_eq!(shown([&b"a\x08"[..], b"\n"], false), "\n");
+}
+
+#[test]
 fn only_colours_get_through() {
     let given =
         "\x1b[?25l\x1b[2J\x1b[3A\x1b]0;title\x07\x1b]8;;url\x1b\\\x1b(B\x1b[>4m\x1b[1ma\x1b[m\n";
