@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::ImportError;
 use super::model::Project;
+use super::review::DOES_NOT_LOAD;
+use super::{ImportError, Imported};
 use crate::taskfile::{self, Source};
 
 pub(crate) fn npm(bytes: &[u8]) {
@@ -32,14 +33,14 @@ pub(crate) fn make(bytes: &[u8]) {
     check(super::make::read_listing(Path::new("Makefile"), text, listing));
 }
 
-/// What is imported is formatted KDL, and it loads.
+/// What is imported is formatted KDL, and it loads or says that it does not.
 fn check(read: Result<Project, ImportError>) {
     let Ok(project) = read else { return };
-    let kdl = super::finish(project, "a file").kdl;
+    let Imported { kdl, warnings, .. } = super::finish(project, "a file");
     assert!(crate::layout::format(&kdl).as_ref() == Ok(&kdl), "not formatted\n{kdl}");
     let path = std::env::current_dir().unwrap().join("runner.kdl");
     std::fs::write(&path, &kdl).unwrap();
-    if let Err(problems) = taskfile::load_uncached(&Source::file(path)) {
-        panic!("{}\n{kdl}", problems.list[0].message);
-    }
+    let problems = taskfile::load_uncached(&Source::file(path)).err();
+    let warns = warnings.iter().any(|warning| warning.starts_with(DOES_NOT_LOAD));
+    assert_eq!(problems.is_some(), warns, "{kdl}");
 }

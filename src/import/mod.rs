@@ -79,6 +79,7 @@ pub(crate) fn import(path: &Path) -> Result<Imported, ImportError> {
 
 fn finish(mut project: model::Project, origin: &str) -> Imported {
     review::review(&mut project);
+    project.notes.extend(review::load_problems(write::write(&project, origin).0));
     let (kdl, warnings) = write::write(&project, origin);
     let tasks_with_warnings = review::tasks_with_warnings(&project);
     Imported { kdl, warnings, tasks: project.tasks.len(), tasks_with_warnings }

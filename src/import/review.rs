@@ -4,6 +4,9 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::model::{Call, Project, Setting, Step, Task, Variable};
 use super::phrase::{Phrase, identifier};
+use crate::taskfile::{self, Source};
+
+pub(super) const DOES_NOT_LOAD: &str = "the file does not load until this is mended";
 
 /// Replaces references to tasks that were not imported, which would keep the file from loading.
 pub(super) fn review(project: &mut Project) {
@@ -23,6 +26,13 @@ pub(super) fn review(project: &mut Project) {
         let missing = task.needs.extract_if(.., |call| !known.contains(&call.task));
         task.steps.splice(..0, missing.map(|call| lost(&call)));
     }
+}
+
+/// A note for each thing that the other tool allows and a task file does not, such as a cycle.
+pub(super) fn load_problems(kdl: String) -> Vec<String> {
+    let source = Source { file: None, root: "/".into(), overlay: vec![(String::new(), Some(kdl))] };
+    let problems = taskfile::load_uncached(&source).err().unwrap_or_default();
+    problems.list.iter().map(|problem| format!("{DOES_NOT_LOAD}: {}", problem.message)).collect()
 }
 
 /// For tools in which a file's variables are settled before a task can hide one of them.

@@ -189,3 +189,13 @@ fn a_missing_tool_is_named() {
     let error = super::ask("just", &mut absent, Path::new("justfile")).unwrap_err();
     assert!(matches!(error, ImportError::ToolMissing { tool: "just", .. }), "{error}");
 }
+
+#[test]
+fn what_would_not_load_is_a_warning() {
+    for (scripts, cause) in [(r#""a=b": "true""#, "command line"), (r#""a": "npm run a""#, "a → a")]
+    {
+        let package = format!(r#"{{ "scripts": {{ {scripts} }} }}"#);
+        let warnings = from_text("package.json", &package).warnings.concat();
+        assert!(warnings.contains("does not load") && warnings.contains(cause), "{warnings}");
+    }
+}
