@@ -1,23 +1,24 @@
 //! The decision to run, and the record of its result.
 
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use super::cache::{self, Cache};
+use super::claim::Claim;
 use super::fingerprint::{Content, Digest, Disturbance, Fingerprint, Snapshot};
 use super::ledger::Ledger;
 use super::reason::{Reason, compare};
 use super::scan::{Effort, Scanner, Subject, list_outputs, lock, made_outputs};
 use super::{Captured, FreshError, Inputs, Paths, Verdict};
 use crate::files::resolve;
-use crate::store::{StateDir, StoreError};
+use crate::store::StateDir;
 
 /// One project's fingerprints and cache. Threads and processes may use them at once.
 pub(crate) struct Freshness {
     root: PathBuf,
     scanner: Scanner,
-    ledger: Mutex<Ledger>,
+    ledger: Arc<Mutex<Ledger>>,
     pub(super) cache: Cache,
     has_warned_of_state: AtomicBool,
 }
@@ -33,12 +34,13 @@ struct Run {
     before: Snapshot,
     digest: Digest,
     last: Fingerprint,
+    claim: Claim,
 }
 
 struct Assessment {
     subject: Subject,
     reasons: Vec<Reason>,
-    /// The digest that `last` is recorded under, if there is a last success.
+    /// The run that `last` is recorded under, if there is a last success.
     last_run: Option<Digest>,
     last: Fingerprint,
     now: Fingerprint,
@@ -50,7 +52,7 @@ impl Freshness {
         Self {
             root: root.to_owned(),
             scanner: Scanner::default(),
-            ledger: Mutex::new(Ledger::new(state)),
+            ledger: Arc::new(Mutex::new(Ledger::new(state))),
             cache: Cache::new(state),
             has_warned_of_state: AtomicBool::new(false),
         }
@@ -87,10 +89,9 @@ impl Freshness {
             None => now.inputs,
         };
         let digest = before.digest(&subject.key);
-        // If this fails, so does recording the success, and that is reported.
-        let is_recorded = lock(&self.ledger).started(&subject.key, &digest).is_ok();
-        let run = Run { inputs: inputs.clone(), subject, before, digest, last };
-        if is_recorded && let Some(output) = self.restore(&run) {
+        let claim = Claim::new(&self.ledger, subject.key);
+        let run = Run { inputs: inputs.clone(), subject, before, digest, last, claim };
+        if let Some(output) = self.restore(&run) {
             return Ok(Verdict::Restored { output });
         }
         Ok(Verdict::Run { reasons, ticket: Ticket(Box::new(run)) })
@@ -102,7 +103,7 @@ impl Freshness {
         Ticket(run): Ticket,
         output: Option<Captured>,
     ) -> Result<Vec<String>, FreshError> {
-        let Run { inputs, subject, before, digest, last } = &*run;
+        let Run { inputs, subject, before, digest, last, claim } = &*run;
         let made = made_outputs(&subject.outputs, &inputs.outputs)?;
         let outputs = self.scanner.states(made, &last.outputs, Effort::Read)?;
         let after = self.scanner.inputs(&self.root, subject, before, &[], Effort::Read)?;
@@ -118,7 +119,7 @@ impl Freshness {
         if result.repeats(last, &subject.key) {
             result.disturbance = None;
         }
-        let stands = match self.record(&run, &result) {
+        let stands = match claim.succeed(&result) {
             Ok(stands) => stands,
             Err(_) if self.has_warned_of_state.swap(true, Ordering::Relaxed) => false,
             Err(error) => return Ok(vec![format!("{error}; tasks will run again next time")]),
@@ -180,17 +181,10 @@ impl Freshness {
         Ok(Assessment { subject, reasons, last_run, last, now })
     }
 
-    /// Returns whether the result stands, which it does not if a different run overlapped.
-    fn record(&self, run: &Run, result: &Fingerprint) -> Result<bool, StoreError> {
-        let mut ledger = lock(&self.ledger);
-        ledger.succeeded(&run.subject.key, &run.digest, result)?;
-        Ok(ledger.get(&run.subject.key)?.is_some_and(|entry| entry.finished))
-    }
-
     /// Any failure leaves the task to run.
     fn restore(&self, run: &Run) -> Option<Captured> {
-        let Run { inputs, subject, before, digest, last } = run;
-        if !inputs.cache || inputs.force || !has_a_source(before) {
+        let Run { inputs, subject, before, digest, last, claim } = run;
+        if !inputs.cache || inputs.force || !has_a_source(before) || !claim.is_undisputed() {
             return None;
         }
         let present = |earlier| {
@@ -204,7 +198,7 @@ impl Freshness {
         let output = entry.restore(&subject.outputs, &old).ok()?;
         let outputs = present(&old).filter(|outputs| entry.is_restored(outputs))?;
         let result = Fingerprint { inputs: before.clone(), outputs, disturbance: None };
-        self.record(run, &result).ok()?.then_some(output)
+        claim.succeed(&result).ok()?.then_some(output)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The latest fingerprint of each task instance, in a journal that processes share.
 //!
-//! A record is `kind (1) | instance (32) | digest of the run's inputs (32) | fingerprint`.
+//! A record is `kind (1) | instance (32) | run (32) | fingerprint`.
 //! Loading only indexes them; a fingerprint is decoded when its task is asked about.
 
 use std::collections::HashMap;
@@ -24,13 +24,17 @@ const STARTED: u8 = 0;
 const SUCCEEDED: u8 = 1;
 /// The same result, with stamps that spare reading. It never revives a result.
 const RESTAMPED: u8 = 2;
-/// The digest of a run that no success can complete.
+/// The run is over, and left no result.
+const ENDED: u8 = 3;
+/// In place of a run, when no success can complete it.
 const SPOILED: Digest = [0; 32];
 
 #[derive(Clone)]
 pub(super) struct Entry {
-    /// The inputs of the latest run to start.
+    /// The latest run to start.
     pub run: Digest,
+    /// The runs that have started and not been heard of since. Their processes may have died.
+    pub open: Vec<Digest>,
     pub finished: bool,
     last_success: Option<Arc<[u8]>>,
     sequence: usize,
@@ -61,20 +65,26 @@ impl Entries {
         let (&kind, rest) = record.split_first()?;
         let (&key, rest) = rest.split_first_chunk()?;
         let (&run, fingerprint) = rest.split_first_chunk()?;
-        let new = Entry { run, finished: false, last_success: None, sequence: 0 };
+        let new = Entry { run, open: Vec::new(), finished: false, last_success: None, sequence: 0 };
         let entry = self.by_key.entry(key).or_insert(new);
         self.records += 1;
         entry.sequence = self.records;
+        entry.open.retain(|open| *open != run);
         match kind {
-            STARTED => (entry.run, entry.finished) = (run, false),
+            STARTED => {
+                (entry.run, entry.finished) = (run, false);
+                entry.open.extend((run != SPOILED).then_some(run));
+            }
             SUCCEEDED if entry.run == run => {
+                // It found that all before it had died.
+                entry.open.clear();
                 (entry.finished, entry.last_success) = (true, Some(fingerprint.into()));
             }
             RESTAMPED if entry.run == run && entry.finished => {
                 entry.last_success = Some(fingerprint.into());
             }
-            RESTAMPED => {}
-            // Runs with different inputs overlapped, so the outputs may be a mix of both.
+            RESTAMPED | ENDED => {}
+            // Runs overlapped, so the outputs may be a mix of both.
             _ => (entry.run, entry.finished) = (SPOILED, false),
         }
         Some(())
@@ -86,10 +96,13 @@ impl Entries {
         let mut records = Vec::new();
         for (key, entry) in entries.iter().skip(entries.len().saturating_sub(MAX_INSTANCES)) {
             // An old success is dropped: cut off from the start after it, it would look current.
-            records.push(match entry.last_success.as_ref().filter(|_| entry.finished) {
-                Some(fingerprint) => record(SUCCEEDED, key, &entry.run, fingerprint),
-                None => record(STARTED, key, &entry.run, &[]),
-            });
+            if let Some(fingerprint) = entry.last_success.as_ref().filter(|_| entry.finished) {
+                records.push(record(SUCCEEDED, key, &entry.run, fingerprint));
+                continue;
+            }
+            let closing = (entry.open.last() != Some(&entry.run)).then_some(&SPOILED);
+            let runs = entry.open.iter().chain(closing);
+            records.extend(runs.map(|run| record(STARTED, key, run, &[])));
         }
         records
     }
@@ -141,6 +154,14 @@ impl Ledger {
     ) -> Result<(), StoreError> {
         self.refresh()?;
         self.append(&record(SUCCEEDED, key, run, &encode(fingerprint)))
+    }
+
+    /// Does nothing for a run that has succeeded.
+    pub fn ended(&mut self, key: &Digest, run: &Digest) {
+        if self.entries.by_key.get(key).is_some_and(|entry| entry.open.contains(run)) {
+            // Failing only means that other processes rerun the task while this one lives.
+            let _ = self.append(&record(ENDED, key, run, &[]));
+        }
     }
 
     pub fn restamp(&mut self, key: &Digest, run: &Digest, fingerprint: &Fingerprint) {

@@ -4,6 +4,7 @@
 //! unwritable costs a rerun and is never an error.
 
 mod cache;
+mod claim;
 mod decide;
 mod fingerprint;
 #[cfg(fuzzing)]

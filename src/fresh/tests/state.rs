@@ -31,18 +31,21 @@ fn another_process_is_seen_also_after_it_compacts_or_cleans() {
 }
 
 #[test]
-fn overlapping_runs_stand_only_if_their_inputs_agree() {
-    for (second_value, expected) in [("1", ""), ("2", "the last run did not finish")] {
+fn runs_that_overlap_leave_no_result_whichever_ends_first() {
+    for (ends_first, other_succeeds) in [(0, true), (1, true), (0, false), (1, false)] {
         let project = Project::with(&["a"]);
-        let with = |value| Inputs {
-            facts: vec![fact(FactKind::Variable, "v", value)],
-            ..project.task(&["a"], &[])
-        };
+        let task = project.task(&["a"], &[]);
         let other = new_process(&project);
-        let (first, second) = (project.start(&with("1")), start(&other, &with(second_value)));
-        project.fresh.commit(first, None).unwrap();
-        other.commit(second, None).unwrap();
-        assert_eq!(project.why(&with(second_value)), expected);
+        let mut runs = vec![(&project.fresh, project.start(&task)), (&other, start(&other, &task))];
+        runs.swap(0, ends_first);
+        for (succeeds, (fresh, ticket)) in [true, other_succeeds].into_iter().zip(runs) {
+            if succeeds {
+                fresh.commit(ticket, None).unwrap();
+            }
+            assert_eq!(project.why(&task), "the last run did not finish");
+        }
+        project.build(&task, || ());
+        assert_eq!(project.why(&task), "");
     }
 }
 
