@@ -185,6 +185,7 @@ impl Core {
         match &requirement.check {
             Check::PreviousSuccess => {
                 let is_forced = wave.order.force;
+                self.flush_history();
                 let previous = self.history.store.previous_result(&task.name);
                 Ok(Some(verdict(match previous.filter(|state| !state.is_ok() && !is_forced) {
                     Some(state) => {

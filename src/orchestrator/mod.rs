@@ -205,6 +205,7 @@ impl Core {
                 message(&mut self);
             }
             self.settle();
+            self.flush_history();
             let redraw =
                 self.setup.observers.iter_mut().filter_map(|observer| observer.flush()).min();
             if self.setup.observers.iter().any(|observer| observer.is_closed())

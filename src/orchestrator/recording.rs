@@ -118,10 +118,15 @@ impl Core {
         let Some(run) = self.runs.get_mut(&id) else { return };
         // The log is complete before anyone can see that the run is.
         run.extra.iter_mut().for_each(|extra| extra.log = None);
+        let is_up_to_date = run.record.state == RunState::UpToDate;
         // A service that another process holds is in history as that one's run.
-        let is_reused = run.task().is_service() && run.record.state == RunState::UpToDate;
-        if is_recorded && !is_reused && (run.has_started || run.record.state != RunState::Cancelled)
-        {
+        if !is_recorded || (is_up_to_date && run.task().is_service()) {
+            return;
+        }
+        if is_up_to_date && !run.is_in_history {
+            // These come by the thousand, and a write costs a good part of what the check did.
+            self.history.store.hold_finished(&run.record, run.task().history.keep);
+        } else if run.has_started || run.record.state != RunState::Cancelled {
             let written = self.history.store.finished(&run.record, run.task().history.keep);
             self.complain_of_history(written);
             self.history.finished += 1;
@@ -138,6 +143,11 @@ impl Core {
             let log = &mut run.extra.get_or_insert_default().log;
             log.get_or_insert_with(|| self.history.store.log_writer(&run.record.id)).write(bytes);
         }
+    }
+
+    pub(super) fn flush_history(&mut self) {
+        let written = self.history.store.flush();
+        self.complain_of_history(written);
     }
 
     pub(super) fn tidy_history(&mut self) {

@@ -29,25 +29,45 @@ const OUTPUT_FORCING_TIDYING: u64 = 64 * 1024 * 1024;
 pub(crate) struct History {
     journal: Journal,
     logs: Logs,
+    /// Records that go out with the next write.
+    held: Vec<Vec<u8>>,
 }
 
 impl History {
     /// Touches no file.
     pub fn new(dir: &StateDir) -> Self {
         let journal = Journal::new(dir, "history", VERSION);
-        Self { journal, logs: Logs::new(dir) }
+        Self { journal, logs: Logs::new(dir), held: Vec::new() }
     }
 
     /// Notes that this process is working on `run`. Call it again to update the state or phase.
     /// `keep` is how many finished runs of the task to keep.
     pub fn started(&mut self, run: &RunRecord, keep: u32) -> Result<(), StoreError> {
-        self.journal.append(&[&stored::encode(run, keep, Some(ProcessId::current()))])
+        self.held.push(stored::encode(run, keep, Some(ProcessId::current())));
+        self.flush()
     }
 
     /// Notes how `run` ended, whether or not it had started. The last word on a run wins.
     pub fn finished(&mut self, run: &RunRecord, keep: u32) -> Result<(), StoreError> {
-        self.journal.append(&[&stored::encode(run, keep, None)])?;
+        self.hold_finished(run, keep);
+        self.flush()?;
         if self.logs.written_since_sweep() > OUTPUT_FORCING_TIDYING { self.tidy() } else { Ok(()) }
+    }
+
+    /// As [`History::finished`], but no one can read it before the next write or flush.
+    pub fn hold_finished(&mut self, run: &RunRecord, keep: u32) {
+        self.held.push(stored::encode(run, keep, None));
+    }
+
+    /// Writes what is held, if anything is.
+    pub fn flush(&mut self) -> Result<(), StoreError> {
+        if self.held.is_empty() {
+            return Ok(());
+        }
+        let payloads: Vec<&[u8]> = self.held.iter().map(Vec::as_slice).collect();
+        let written = self.journal.append(&payloads);
+        self.held.clear();
+        written
     }
 
     /// The runs within each task's bound, oldest first: by their end, or else by their start.
@@ -82,6 +102,7 @@ impl History {
     /// Drops the records and logs that are past their bound, if enough has gathered. Otherwise it
     /// makes no system call.
     pub fn tidy(&mut self) -> Result<(), StoreError> {
+        self.flush()?;
         if self.journal.wants_compaction() {
             self.journal.compact(|records| {
                 kept(records, None).iter().map(|kept| kept.entry.payload.to_vec()).collect()
