@@ -73,6 +73,7 @@ impl Walk<'_> {
             globs,
             pending: Vec::new(),
             nested_links: HashSet::new(),
+            matched: Vec::new(),
             found: Vec::new(),
             errors: Vec::new(),
         };
@@ -110,6 +111,8 @@ struct Walker<'a> {
     globs: &'a Globs,
     pending: Vec<Folder>,
     nested_links: HashSet<(PathBuf, Vec<(usize, usize)>)>,
+    /// Each way in which the name at hand matches, as its `since_spelled`.
+    matched: Vec<usize>,
     found: Vec<Found>,
     errors: Vec<FilesError>,
 }
@@ -180,7 +183,8 @@ impl Walker<'_> {
         entry: Option<&DirEntry>,
     ) {
         let Some(first) = group.first() else { return };
-        let (mut matched, mut inside) = (Vec::new(), Vec::new());
+        let (matched, mut inside) = (&mut self.matched, Vec::new());
+        matched.clear();
         for cursor in &folder.cursors {
             group[cursor.pattern].pattern.step(cursor.position, &name, |step| {
                 let since_spelled = if step.spelled_out { 0 } else { cursor.since_spelled + 1 };
@@ -204,7 +208,7 @@ impl Walker<'_> {
             self.enqueue(next, file_type.is_symlink());
         }
         if (self.how.as_stored || !file_type.is_dir())
-            && matched.iter().any(|&since| self.admits(&absolute, &shown, false, since))
+            && self.matched.iter().any(|&since| self.admits(&absolute, &shown, false, since))
         {
             let metadata =
                 entry.map_or_else(|| fs::symlink_metadata(&absolute), DirEntry::metadata);
