@@ -16,9 +16,16 @@ pub(super) fn push_frame(frames: &mut Vec<u8>, version: u32, payload: &[u8]) {
 
 /// The version and payload of the whole, undamaged frame that `bytes` start with.
 pub(super) fn frame_at(bytes: &[u8]) -> Option<(u32, &[u8])> {
-    let payload = bytes.get(HEADER..usize::try_from(claimed_size(bytes)?).ok()?)?;
+    let version = number_at(bytes, 4)?;
+    let payload = unchecked_payload(bytes, version)?;
     let intact = checksum(&bytes[4..12], payload) == number_at(bytes, 12)?;
-    intact.then_some((number_at(bytes, 4)?, payload))
+    intact.then_some((version, payload))
+}
+
+/// What the frame that `bytes` start with seems to hold, if it claims to be of this version.
+pub(super) fn unchecked_payload(bytes: &[u8], version: u32) -> Option<&[u8]> {
+    let payload = bytes.get(HEADER..usize::try_from(claimed_size(bytes)?).ok()?)?;
+    (number_at(bytes, 4)? == version).then_some(payload)
 }
 
 /// How long the frame that `bytes` start with says it is, header included.

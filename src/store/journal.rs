@@ -10,7 +10,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 
 use super::dir::{FileId, is_absent, read_regular, regular};
-use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame};
+use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame, unchecked_payload};
 use super::{StateDir, StoreError, write_atomically};
 
 /// A compacted file starts with this, then its own size, to tell when it has doubled.
@@ -35,9 +35,15 @@ impl Journal {
 
     /// Everything written so far. A missing file is an empty one.
     pub fn read(&self) -> Result<Records, StoreError> {
+        self.read_some(|_| true)
+    }
+
+    /// Spares the checksums of records that are not `wanted`, which may be shown a damaged one.
+    /// After damage it may miss a record that [`Journal::read`] finds.
+    pub fn read_some(&self, wanted: impl Fn(&[u8]) -> bool) -> Result<Records, StoreError> {
         match read_regular(&self.path) {
-            Ok(bytes) => self.checked(bytes),
-            Err(error) if is_absent(&error) => self.checked(Vec::new()),
+            Ok(bytes) => self.checked(bytes, wanted),
+            Err(error) if is_absent(&error) => self.checked(Vec::new(), wanted),
             Err(error) => Err(StoreError::at(&self.path)(error)),
         }
     }
@@ -71,7 +77,7 @@ impl Journal {
         let (mut file, _) = self.lock(File::lock)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(StoreError::at(&self.path))?;
-        let kept = keep(&self.checked(bytes)?);
+        let kept = keep(&self.checked(bytes, |_| true)?);
         let size: u64 = kept.iter().map(|payload| (HEADER + payload.len()) as u64).sum();
         let mut frames = Vec::new();
         push_frame(&mut frames, self.version, &[SIZE_NOTE, &size.to_le_bytes()].concat());
@@ -114,15 +120,24 @@ impl Journal {
             Ok((read_start(&file, found.len())?, file, FileId::of(&found)))
         });
         let (start, file, id) = opened.map_err(StoreError::at(&self.path))?;
-        let start = self.checked(start)?;
+        let start = self.checked(start, |_| true)?;
         self.compact_at = start.compacted_size.saturating_mul(2).saturating_add(SLACK);
         Ok((file, id))
     }
 
-    fn checked(&self, bytes: Vec<u8>) -> Result<Records, StoreError> {
+    fn checked(
+        &self,
+        bytes: Vec<u8>,
+        wanted: impl Fn(&[u8]) -> bool,
+    ) -> Result<Records, StoreError> {
         let mut records = Records { bytes, payloads: Vec::new(), compacted_size: 0 };
         let (mut at, mut unsearched) = (0, 0);
         while let Some(rest) = records.bytes.get(at..).filter(|rest| !rest.is_empty()) {
+            if let Some(payload) = unchecked_payload(rest, self.version).filter(|it| !wanted(it)) {
+                unsearched = at + 1;
+                at += HEADER + payload.len();
+                continue;
+            }
             let Some((version, payload)) = frame_at(rest) else {
                 let Some(offset) = memchr::memmem::find(&records.bytes[unsearched..], &MARK) else {
                     break;

@@ -80,10 +80,12 @@ impl History {
 
     /// How long each label is likely to take. Every success weighs as much as all before it.
     pub fn estimates(&self) -> HashMap<String, Duration> {
-        let Ok(records) = self.journal.read() else { return HashMap::new() };
+        let is_success = |payload: &[u8]| {
+            Entry::read(payload).is_some_and(|it| it.head.state == RunState::Success)
+        };
+        let Ok(records) = self.journal.read_some(is_success) else { return HashMap::new() };
         let mut estimates: HashMap<String, Duration> = HashMap::new();
-        let heads = records.iter().filter_map(Entry::read).map(|entry| entry.head);
-        for head in heads.filter(|head| head.state == RunState::Success) {
+        for head in records.iter().filter_map(Entry::read).map(|entry| entry.head) {
             match estimates.get_mut(head.label) {
                 Some(estimate) => *estimate = estimate.saturating_add(head.duration) / 2,
                 None => drop(estimates.insert(head.label.to_owned(), head.duration)),
