@@ -8,6 +8,7 @@ mod chores;
 mod command;
 mod deliveries;
 mod effects;
+mod foresight;
 mod handle;
 mod listening;
 mod locking;
@@ -136,6 +137,7 @@ pub(crate) struct Core {
     state: StateDir,
     history: recording::Recorder,
     freshness: preparing::LazyFreshness,
+    foresight: foresight::Foresight,
     lock_waiters: locking::Waiters,
     prompts: prompts::Prompts,
     tokens: Option<tokens::Tokens>,
@@ -174,6 +176,7 @@ impl Core {
             commands: command::Commands::new(reporter),
             history: recording::Recorder::new(History::new(&state)),
             freshness: preparing::LazyFreshness::default(),
+            foresight: foresight::Foresight::new(jobs),
             lock_waiters: locking::Waiters::default(),
             prompts: prompts::Prompts::default(),
             signals: signals::State::default(),
@@ -202,6 +205,7 @@ impl Core {
         let mut has_handles = true;
         loop {
             while let Ok(message) = inboxes.handles.try_recv() {
+                self.foresight.forget();
                 message(&mut self);
             }
             self.settle();
@@ -222,6 +226,7 @@ impl Core {
                 }
                 continue;
             }
+            self.foresight.forget();
             let timers = [
                 redraw,
                 self.engine_deadline(),

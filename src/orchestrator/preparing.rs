@@ -39,8 +39,11 @@ impl Core {
     }
 
     pub(super) fn prepare(&mut self, ticket: Ticket) -> Attempted {
+        if self.foresight.take(ticket.run) {
+            return Ok(Some(Answer::UpToDate));
+        }
         let (run, wave) = self.run_and_wave(ticket.run).ok_or(Stall::Unknown)?;
-        let task = run.task().clone();
+        let (task, wave_id) = (run.task().clone(), run.wave);
         if let Some(git_ref) = task.supervision.worktree.as_ref().filter(|_| !wave.is_dry()) {
             let (dir, name, span) = (
                 wave.resolver.dir(&run.frame),
@@ -77,7 +80,11 @@ impl Core {
         if is_dry {
             return self.judge(ticket.run, &freshness, &inputs);
         }
-        if freshness.is_fresh_by_stat(&inputs) {
+        let is_fresh = freshness.is_fresh_by_stat(&inputs);
+        if self.waves.get_mut(&wave_id).is_some_and(|it| it.streak.calls_for_a_look(is_fresh)) {
+            self.look_ahead(wave_id, &freshness);
+        }
+        if is_fresh {
             return Ok(Some(Answer::UpToDate));
         }
         self.background.complete(

@@ -7,6 +7,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 
 use super::deliveries::Delivery;
+use super::foresight::Streak;
 use super::listening::Pattern;
 use super::{Core, Message, Order, WaveResult};
 use crate::diagnostic::Problem;
@@ -38,6 +39,7 @@ pub(super) struct WaveData {
     /// In a dry run: the tasks that would have run.
     pub would_run: HashSet<String>,
     pub has_declared_outputs: bool,
+    pub streak: Streak,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,6 +65,7 @@ impl WaveData {
             problems: HashMap::new(),
             would_run: HashSet::new(),
             has_declared_outputs: false,
+            streak: Streak::default(),
         }
     }
 

@@ -63,3 +63,24 @@ fn one_changed_c_file_recompiles_one_object() {
     project.remove("src/range.c");
     project.run(&["cc=./noting-cc"]).exits(1).stdout_lacks("mean");
 }
+
+/// Enough runs are up to date in a row for the rest to be checked ahead of their turn.
+#[test]
+fn a_check_made_ahead_of_its_turn_never_hides_a_later_change() {
+    let project = Project::new(
+        r#"
+        task many { each files="many/*"; sources "<< item >>"; run "echo << item >> >> ran"; }
+        task edit { needs many; run "cmp -s wanted late || cp wanted late"; }
+        task late { needs edit; sources "late"; run "echo late >> ran"; }
+        "#,
+    );
+    (0..100).for_each(|number| project.write(&format!("many/{number}"), "first"));
+    let project = project.file("wanted", "first").file("late", "first");
+    let run = || ran(&project, &["-j2", "late"]);
+    assert_eq!(run().split(' ').count(), 101);
+    assert_eq!(run(), "");
+    project.write("wanted", "second");
+    assert_eq!(run(), "late");
+    project.write("many/99", "second");
+    assert_eq!(run(), "many/99");
+}
