@@ -20,7 +20,7 @@ def many_commands(folder: Path) -> None:
 def nothing_to_do(folder: Path) -> None:
     tasks = [Task(f"t{n}", f"touch out/{n}", sources=f"src/{n}/*.c", output=f"out/{n}") for n in range(1000)]
     all_ = []
-    for name in ("ninja", "runner", "make", "make -r", "task"):
+    for name in ("ninja", "runner", "make -r", "make", "task"):
         own = folder / name.replace(" ", "")
         (own / "out").mkdir(parents=True)
         for number in range(len(tasks)):
@@ -37,7 +37,8 @@ def nothing_to_do(folder: Path) -> None:
     before = written()
     for _ in range(FILLS_HISTORY):
         all_[1].run()
-    race("1,000 tasks with 10 sources each, all up to date", all_, rounds=25)
+    race("1,000 tasks with 10 sources each, all up to date", all_[:3], rounds=41)
+    race("the same, for the slow ones", [all_[0], *all_[3:]], rounds=3, warmups=0)
     assert written() == before, "a tool ran a task that was up to date"
 
 

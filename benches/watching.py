@@ -78,9 +78,10 @@ def save_to_start(folder: Path) -> None:
 
 def idle_and_growth(folder: Path) -> None:
     with watcher("runner", folder) as runner:
-        for done in range(1, 2001):
+        for done in range(1, 1101):
             runner.save()
-            time.sleep(0.004)
-            if done in (100, 1000, 2000):
+            # Saves that keep falling within the run would be taken for the task's own writes.
+            time.sleep(0.04)
+            if done in (100, 600, 1100):
                 print(f"  after {done} reruns: {proc.megabytes([runner.pid], 'Anonymous'):.2f} MB private")
         proc.report_idle({"watcher": [runner.pid]})
