@@ -1,6 +1,6 @@
 //! However an orchestrator ends, it leaves no process and no one waiting.
 
-use runner::{Error, RunState};
+use runner::{Error, RunState, Script};
 
 use crate::support::*;
 
@@ -94,4 +94,32 @@ async fn other_threads_can_run_tasks_and_wait_for_them() {
     for thread in threads.collect::<Vec<_>>() {
         thread.await.unwrap();
     }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn a_multi_threaded_runtime_serves_many_callers_and_shuts_down() {
+    let (_folder, runner) =
+        real(&format!("{}\ntask echo {{ arg n; run \"echo << n >>\" }}", with_grandchild()));
+    let log = Log::default();
+    runner.on_success("echo", log.noting("")).unwrap();
+    runner.subscribe("refused", |_| Err("no".into())).unwrap();
+    let pid = first_line(&runner.run("a").unwrap()).await;
+    let callers = (0..50).map(|n| {
+        let runner = runner.clone();
+        tokio::spawn(async move {
+            let run = runner.run_with("echo", [("n", n.to_string())]).unwrap();
+            let script = Script::new("cat").stdin(n.to_string()).start().unwrap();
+            assert!(matches!(runner.trigger("refused").await, Err(Error::Callback { .. })));
+            for run in [run, script] {
+                run.wait().await.unwrap();
+                assert_eq!(text(run.stdout()).trim(), n.to_string());
+            }
+        })
+    });
+    for caller in callers.collect::<Vec<_>>() {
+        caller.await.unwrap();
+    }
+    assert_eq!(log.take().len(), 50);
+    runner.shutdown().await;
+    assert!(!is_alive(&pid));
 }
