@@ -128,7 +128,9 @@ impl Engine {
         } else if !wave.leaving.is_empty() {
             return false;
         } else if std::mem::take(&mut wave.owes_shutdown_event) {
-            wave.muted = wave.request.no_triggers;
+            // After a signal the wave stays muted, so this starts its own tasks and no more.
+            let asked_for = (!wave.request.no_triggers).then_some(events::ORCHESTRATOR_SHUTDOWN);
+            wave.request.events.extend(asked_for.map(String::from));
             self.work.push_back(Work::Fire(Event::outside(id, events::ORCHESTRATOR_SHUTDOWN)));
         } else {
             self.finish_wave(id);

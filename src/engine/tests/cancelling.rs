@@ -81,3 +81,17 @@ fn an_interrupt_spares_finally_and_a_kill_does_not() {
     world.exit("one", 137);
     assert_eq!((world.started.len(), world.code(wave)), (3, Some(130)));
 }
+
+#[test]
+fn after_an_interrupt_the_shutdown_event_starts_its_tasks_and_nothing_further() {
+    let mut world = World::new(
+        2,
+        "task a a; task bye { on orchestrator_shutdown; run bye }
+        task more { on command_success:bye; run more }",
+    );
+    let wave = world.submit("a", |request| request.is_only_wave = true);
+    world.interrupt();
+    world.finish_all();
+    assert_eq!(world.started, ["a", "bye"]);
+    assert_eq!(world.code(wave), Some(130));
+}
