@@ -73,7 +73,7 @@ impl Core {
 
 /// Reads byte by byte, so that what is typed ahead is left for the task.
 fn ask(question: &str, wanted: &Weak<()>) -> bool {
-    let _ = write!(io::stderr(), "{question} [y/N] ");
+    let _ = io::stderr().write_all(format!("{question} [y/N] ").as_bytes());
     let (stdin, mut line, mut byte) = (io::stdin(), Vec::new(), [0]);
     let patience = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
     while wanted.strong_count() > 0 {

@@ -237,7 +237,7 @@ fn confirm_asks_clear_of_the_bars_and_obeys_the_answer() {
         let terminal = project.terminal(&["all"], 80);
         wait_for_bars(&terminal, 3);
         project.write("built", "");
-        terminal.wait_for("Really ship?");
+        terminal.wait_for("Really ship? [y/N]");
         open_gates(&project);
         project.wait_for_file("spoke");
         assert!(terminal.screen().ends_with("\nReally ship? [y/N]"), "{}", terminal.screen());

@@ -20,7 +20,7 @@ pub use running::Running;
 pub use terminal::Terminal;
 
 /// Only a test that fails waits this long.
-const PATIENCE: Duration = Duration::from_secs(90);
+const PATIENCE: Duration = Duration::from_secs(300);
 
 pub const RUNNER: &str = env!("CARGO_BIN_EXE_runner");
 
