@@ -51,6 +51,7 @@ mod resolve;
 mod schedule;
 mod store;
 mod supervisor;
+mod sync;
 mod sys;
 mod taskfile;
 mod template;

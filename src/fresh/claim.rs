@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use super::fingerprint::{Digest, Fingerprint};
 use super::ledger::Ledger;
-use super::scan::lock;
 use crate::store::StoreError;
+use crate::sync::lock;
 use crate::sys::ProcessId;
 
 /// This process's runs that are under way, which it knows better than a file that may be torn.

@@ -9,10 +9,11 @@ use super::claim::Claim;
 use super::fingerprint::{Content, Digest, Disturbance, Fingerprint, Snapshot};
 use super::ledger::Ledger;
 use super::reason::{Reason, compare};
-use super::scan::{Effort, Scanner, Subject, list_outputs, lock, made_outputs};
+use super::scan::{Effort, Scanner, Subject, list_outputs, made_outputs};
 use super::{Captured, FreshError, Inputs, Paths, Verdict};
 use crate::files::resolve;
 use crate::store::StateDir;
+use crate::sync::lock;
 
 /// One project's fingerprints and cache. Threads and processes may use them at once.
 pub(crate) struct Freshness {

@@ -6,7 +6,7 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use super::fingerprint::{Content, Digest, FactState, FileState, Snapshot, find};
@@ -15,6 +15,7 @@ use crate::files::{
     FilesError, Found, Generated, Globs, IgnoreFiles, Ignores, Kind, Skip, Stamp, Walk, is_absent,
     resolve,
 };
+use crate::sync::lock;
 
 /// Bounds the memory of one wave.
 const MAX_HASHES: usize = 100_000;
@@ -272,8 +273,4 @@ pub(super) fn made_outputs(outputs: &Globs, patterns: &[String]) -> Result<Vec<F
         Some(pattern) => Err(FreshError::MissingOutput(pattern.clone())),
         None => Ok(found),
     }
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -16,8 +16,7 @@ mod session;
 mod taps;
 mod tasks;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
+use crate::sync::lock;
 pub use builder::OrchestratorBuilder;
 pub use definition::TaskDefinition;
 pub use error::Error;
@@ -27,10 +26,6 @@ pub use run::RunHandle;
 pub use script::Script;
 pub use taps::FailedAttempt;
 pub use tasks::TaskInfo;
-
-fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Calls the user's code. A panic comes back as its message.
 fn guarded<T>(call: impl FnOnce() -> T) -> Result<T, String> {

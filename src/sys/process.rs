@@ -14,6 +14,14 @@ pub(super) fn to_number(pid: Pid) -> u32 {
     pid.as_raw_pid().cast_unsigned()
 }
 
+/// Whom a tripwire kills.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Target {
+    Child,
+    ChildGroup,
+    OurGroup,
+}
+
 /// One row of the process table.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Process {

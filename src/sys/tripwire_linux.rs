@@ -11,17 +11,11 @@ use std::sync::Mutex;
 use rustix::fs::OFlags;
 use rustix::process::{Pid, getpid};
 
+pub(super) use super::process::Target;
 use super::raw;
 
 const MOST_SPARES: usize = 16;
 static SPARES: Mutex<Vec<[OwnedFd; 2]>> = Mutex::new(Vec::new());
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Target {
-    Child,
-    ChildGroup,
-    OurGroup,
-}
 
 #[derive(Debug)]
 pub(super) struct Tripwire {

@@ -7,6 +7,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rustix::process::{Pid, getpid};
 
+pub(super) use super::process::Target;
+
 const SCRIPT: &str =
     r#"while read -r line; do last=$line; done; for it in $last; do kill -s KILL -- "$it"; done"#;
 
@@ -16,13 +18,6 @@ struct Watchdog {
     shell: Child,
     /// As `kill` takes them: a group is negative.
     targets: Vec<i32>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Target {
-    Child,
-    ChildGroup,
-    OurGroup,
 }
 
 #[derive(Debug)]
