@@ -8,7 +8,7 @@ use crate::diagnostic::Look;
 use crate::files::{self, Globs};
 use crate::layout::{self, LayoutError};
 use crate::taskfile::{self, Source};
-use crate::text;
+use crate::text::{self, tokens::Version};
 
 pub(super) fn dotenv(bytes: &[u8]) {
     let parse = |text: &str| text::dotenv::parse(text, &|_| None, &BTreeMap::new());
@@ -44,6 +44,12 @@ pub(super) fn decode(bytes: &[u8]) {
     }
 }
 
+pub(super) fn cron(bytes: &[u8]) {
+    let Ok(cron) = text::cron::parse(&String::from_utf8_lossy(bytes)) else { return };
+    let start = jiff::civil::datetime(2030, 2, 28, 23, 59, 59, 0);
+    assert!(cron.find_next_occurrence(&start, false).unwrap() > start);
+}
+
 /// A path, then one pattern on each further line.
 pub(super) fn glob(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
@@ -62,6 +68,21 @@ pub(super) fn glob(bytes: &[u8]) {
         let escaped = files::escape(path);
         assert_eq!(files::check_pattern(&escaped), Ok(()));
         assert!(Globs::new(dir, &[escaped]).unwrap().matches(&file));
+    }
+}
+
+/// The scan in front of the parser refuses no valid file.
+pub(super) fn syntax(bytes: &[u8]) {
+    let Ok(text) = text::decode(bytes) else { return };
+    // The parser takes some slashdashes and a `-inf` that KDL does not, and is slow on long errors.
+    if text.len() > 60 || text.contains("/-") || text.contains("-inf") {
+        return;
+    }
+    if let Err(problems) = taskfile::syntax::parse_as(Version::Two, &text, 0) {
+        let message = &problems[0].message;
+        // It also takes some of the characters that KDL forbids.
+        let is_refused = || kdl::KdlDocument::parse_v2(&text).is_err();
+        assert!(message.contains("forbids") || is_refused(), "{message}");
     }
 }
 

@@ -12,31 +12,31 @@ use crate::{fresh, import, store, supervisor, ui};
 /// Checks one input.
 pub type Target = fn(&[u8]);
 
-/// The target of this name.
-pub fn target(name: &str) -> Option<Target> {
-    Some(match name {
-        "template" => templates::template,
-        "quoting" => templates::quoting,
-        "dotenv" => formats::dotenv,
-        "duration" => formats::duration,
-        "decode" => formats::decode,
-        "glob" => formats::glob,
-        "load" => formats::load,
-        "format" => formats::format,
-        "journal" => store::fuzzing::journal,
-        "history" => store::fuzzing::history,
-        "checkpoint" => store::fuzzing::checkpoint,
-        "fingerprint" => fresh::fuzzing::ledger,
-        "message" => supervisor::fuzzing::message,
-        "lines" => ui::fuzzing::lines,
-        "npm" => import::fuzzing::npm,
-        "cmdorc" => import::fuzzing::cmdorc,
-        "taskfile" => import::fuzzing::taskfile,
-        "just" => import::fuzzing::just,
-        "make" => import::fuzzing::make,
-        _ => return None,
-    })
-}
+/// Every target, with its name.
+pub const TARGETS: &[(&str, Target)] = &[
+    ("template", templates::template),
+    ("quoting", templates::quoting),
+    ("dotenv", formats::dotenv),
+    ("duration", formats::duration),
+    ("decode", formats::decode),
+    ("cron", formats::cron),
+    ("glob", formats::glob),
+    ("syntax", formats::syntax),
+    ("load", formats::load),
+    ("format", formats::format),
+    ("journal", store::fuzzing::journal),
+    ("history", store::fuzzing::history),
+    ("checkpoint", store::fuzzing::checkpoint),
+    ("fingerprint", fresh::fuzzing::ledger),
+    ("message", supervisor::fuzzing::message),
+    ("lines", ui::fuzzing::lines),
+    ("literal", import::fuzzing::literal),
+    ("npm", import::fuzzing::npm),
+    ("cmdorc", import::fuzzing::cmdorc),
+    ("taskfile", import::fuzzing::taskfile),
+    ("just", import::fuzzing::just),
+    ("make", import::fuzzing::make),
+];
 
 #[track_caller]
 fn assert_inside(text: &str, range: Range<usize>) {

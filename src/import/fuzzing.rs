@@ -3,9 +3,27 @@
 use std::path::Path;
 
 use super::model::Project;
+use super::phrase::Phrase;
 use super::review::DOES_NOT_LOAD;
+use super::write::spell;
 use super::{ImportError, Imported};
+use crate::taskfile::syntax::{Version, parse_as};
 use crate::taskfile::{self, Source};
+use crate::template::{Dialect, Template};
+
+/// Another tool's text comes out of the KDL string and the template as it went in. A NUL stands
+/// for one of its variables.
+pub(crate) fn literal(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let parts = text.split('\0').flat_map(|part| [Phrase::variable("v"), part.into()]);
+    let source = parts.skip(1).collect::<Phrase>().command();
+    let document = parse_as(Version::Two, &format!("run {}", spell::script(&source, 0)), 0);
+    assert_eq!(document.ok().unwrap().get_arg("run").unwrap().as_string(), Some(&*source));
+    let template = Template::compile(&source, Dialect::Shell).unwrap();
+    assert_eq!(template.misspelt(&|_| true), []);
+    let known = [("v".to_owned(), "V".into())].into();
+    assert_eq!(template.render(&known).unwrap(), text.replace('\0', "V"), "{source}");
+}
 
 pub(crate) fn npm(bytes: &[u8]) {
     check(super::npm::read(Path::new("package.json"), &String::from_utf8_lossy(bytes)));

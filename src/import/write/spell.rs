@@ -33,7 +33,7 @@ pub(crate) fn string(text: &str) -> String {
 }
 
 /// Over several lines if it has them, for a node at `depth`.
-pub(super) fn script(text: &str, depth: usize) -> String {
+pub(in crate::import) fn script(text: &str, depth: usize) -> String {
     // A multi-line string cannot hold a line of nothing but spaces.
     let fits = |line: &str| {
         !line.contains(|c| c != '\t' && needs_escape(c))
