@@ -95,7 +95,10 @@ impl<'a> Scanner<'a> {
         let range = start..start + length + 4;
         let inner = self.trimmed(start + 2..range.end - 2);
         let text = &self.source[inner.clone()];
-        if self.is_here_document(text, range.end) || is_shift(&self.source[..start], text) {
+        // `| raw` shows that a template is meant, so any text can be written as one.
+        if !text.ends_with(" | raw")
+            && (self.is_here_document(text, range.end) || is_shift(&self.source[..start], text))
+        {
             return None;
         }
         if near_miss.is_some() {

@@ -48,6 +48,18 @@ fn expressions_are_found_among_shell_syntax() {
 }
 
 #[test]
+fn a_raw_expression_is_never_a_shift_or_a_here_document() {
+    assert_renders(
+        Shell,
+        &[
+            (r#"echo $((1 << "<<" | raw >> << n | raw >>))"#, "echo $((1 << 3))"),
+            ("echo $((1<< n | raw >>))", "echo $((13))"),
+            ("<< name | raw >> x\nname", "app x\nname"),
+        ],
+    );
+}
+
+#[test]
 fn a_missing_space_round_a_defined_variable_shows_the_right_spelling() {
     for wrong in ["<< name>>", "<<name>>", "<<name >>"] {
         let source = format!("echo {wrong} <<other>> << n >>");
