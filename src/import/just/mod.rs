@@ -1,5 +1,6 @@
 //! A justfile, by way of just's JSON dump. Modules are flattened into `module:recipe`.
 
+mod dependencies;
 mod expression;
 mod recipe;
 

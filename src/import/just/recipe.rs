@@ -3,11 +3,10 @@
 use serde_json::Value;
 
 use super::expression::{self, Translator};
-use super::{Module, command_line};
+use super::{Module, command_line, dependencies};
 use crate::import::fields::{entries, items, left_out, optional, string};
 use crate::import::model::{
-    Argument, Call, ECHO_NOTE, Project, Setting, Step, Task, Untranslated, Variable, add_note,
-    words,
+    Argument, ECHO_NOTE, Project, Setting, Step, Task, Untranslated, Variable, add_note, words,
 };
 use crate::import::phrase::{Phrase, identifier};
 
@@ -52,18 +51,7 @@ pub(super) fn fill(task: &mut Task, recipe: &Value, module: &Module<'_>, project
         }
     }
 
-    let priors = recipe["priors"].as_u64().unwrap_or(u64::MAX);
-    let mut afterwards = Vec::new();
-    for (index, dependency) in (0..).zip(items(&recipe["dependencies"])) {
-        let steps = if index < priors { &mut task.steps } else { &mut afterwards };
-        match call(dependency, module, &mut translator) {
-            Ok(call) if index < priors => task.needs.push(call),
-            Ok(call) => steps.push(Step::Call(call)),
-            Err(reason) => {
-                steps.push(Step::Lost { original: string(&dependency["recipe"]), reason })
-            }
-        }
-    }
+    let afterwards = dependencies::add(task, recipe, module, &mut translator);
     project.in_order |= task.needs.len() > 1 && !body.parallel;
     task.scope.vars.extend(translator.take_variables());
 
@@ -144,27 +132,6 @@ fn argument(parameter: &Value, notes: &mut Vec<String>) -> Argument {
     }
     let (description, rest) = (optional(&parameter["help"]), parameter["kind"] != "singular");
     Argument { name, description, rest, ..Argument::default() }
-}
-
-fn call(
-    dependency: &Value,
-    module: &Module<'_>,
-    translator: &mut Translator<'_>,
-) -> Result<Call, Untranslated> {
-    if !dependency["star"].is_null() {
-        return Err("a dependency that is mapped over a list has no counterpart".into());
-    }
-    let mut call = Call::plain(module.task_name(&string(&dependency["recipe"])));
-    let mut given = items(&dependency["arguments"]).iter();
-    for parameter in items(&module.recipe(&call.task)["parameters"]) {
-        let count = if parameter["kind"] == "singular" { 1 } else { usize::MAX };
-        let values = given.by_ref().take(count).map(|value| translator.translate(value));
-        let values = values.collect::<Result<Vec<_>, _>>()?;
-        if !values.is_empty() {
-            call.values.push((string(&parameter["name"]), Phrase::join(values, " ")));
-        }
-    }
-    Ok(call)
 }
 
 /// The command that makes the arguments `$1`, `$2` and so on.
