@@ -6,6 +6,9 @@ use std::collections::BTreeSet;
 const RESERVED: &str = "and or not in is if else true false none True False None loop self \
     env root os arch cpus invocation_dir";
 
+/// Longer text is quoted by its template, as quoting it again and again triples it each time.
+const MAX_QUOTED: usize = 4096;
+
 #[derive(Clone, Debug, PartialEq)]
 enum Part {
     Literal(String),
@@ -71,7 +74,7 @@ impl Phrase {
 
     /// As one shell word, wherever it is later pasted.
     pub fn shell_quoted(&self) -> Self {
-        if let Some(text) = self.literal() {
+        if let Some(text) = self.literal().filter(|text| text.len() <= MAX_QUOTED) {
             return crate::text::quote(text).into();
         }
         let inner = self.filtered(r#"replace("'", "'\\''")"#);

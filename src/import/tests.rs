@@ -47,6 +47,17 @@ fn imports_a_justfile() {
 }
 
 #[test]
+fn a_later_recipe_is_called_once_and_its_own_needs_are_a_warning() {
+    if has("just") {
+        let imported = from_text("justfile", "a:\nb: a\nc: && a a\nd: a && b\n");
+        assert!(imported.kdl.contains("task c {\n    call a\n}"), "{}", imported.kdl);
+        let warning =
+            "task `d`: after `&&` just would run what `b` needs anew; now that runs only once";
+        assert_eq!(imported.warnings, [warning]);
+    }
+}
+
+#[test]
 fn imports_a_makefile() {
     if has("make") {
         let whole = fixture("make/Makefile");
@@ -122,6 +133,23 @@ fn a_folder_that_task_would_make_is_a_warning() {
     let text = "version: '3'\ntasks:\n  a: { dir: new, cmd: pwd }\n  b: { dir: ., cmd: pwd }\n";
     let warning = "task `a`: Task would make the folder `new`; now it has to exist";
     assert_eq!(from_text("Taskfile.yml", text).warnings, [warning]);
+}
+
+#[test]
+fn includes_that_double_at_each_level_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    for level in 0..30 {
+        let text = format!("includes: {{ a: {0}.yml, b: {0}.yml }}", level + 1);
+        fs::write(folder.path().join(format!("{level}.yml")), text).unwrap();
+    }
+    let error = import(&folder.path().join("0.yml")).unwrap_err();
+    assert!(error.to_string().contains("limit of 10000 files"), "{error}");
+}
+
+#[test]
+fn text_that_is_quoted_again_and_again_stays_small() {
+    let text = format!("tasks:\n  a: echo {{{{`a b`{}}}}}", " | q".repeat(40));
+    assert!(from_text("Taskfile.yml", &text).kdl.len() < 100_000);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Task's Taskfile.yml. Included files are flattened into `namespace:task`.
 
 mod runs;
+mod scope;
 mod steps;
 mod task;
 mod template;
@@ -10,11 +11,16 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::fields::{entries, items, left_out, optional, string, strings};
-use super::model::{Definition, ECHO_NOTE, Project, Scope, Variable, add_note, words};
-use super::phrase::{Phrase, identifier};
+use super::fields::{entries, left_out, optional, string};
+use super::model::{ECHO_NOTE, Project, Scope, Variable, add_note};
+use super::phrase::Phrase;
 use super::{ImportError, MAX_DEPTH, folder_of, read_text, review};
-use template::{REST, Translator};
+use crate::taskfile::MAX_FILE_BYTES;
+use scope::{dotenv, environment, shell, undeclared, variables};
+use template::Translator;
+
+/// Ends files that each include the next one twice.
+const MAX_INCLUDES: usize = 10_000;
 
 pub(super) fn read(path: &Path, text: &str) -> Result<Project, ImportError> {
     let mut reader = Reader {
@@ -23,6 +29,8 @@ pub(super) fn read(path: &Path, text: &str) -> Result<Project, ImportError> {
         used: BTreeSet::new(),
         policies: runs::Policies::new(),
         open: Vec::new(),
+        includes: 0,
+        included_bytes: 0,
     };
     reader.open.extend(path.canonicalize());
     let file = parse(path, text)?;
@@ -38,19 +46,6 @@ pub(super) fn read(path: &Path, text: &str) -> Result<Project, ImportError> {
     runs::note_differences(&mut project, &policies);
     review::note_shadowing(&mut project);
     Ok(project)
-}
-
-/// Task's templates see the environment as variables.
-fn undeclared(name: &str, env: &[Variable]) -> Variable {
-    if name == REST {
-        return Variable::lost(name, "only a task can take the words after `--`");
-    }
-    let sets_it = |entry: &&Variable| {
-        let mut mentioned = BTreeSet::new();
-        entry.value.phrase().mentions(&mut mentioned);
-        entry.name == name && !mentioned.contains(&identifier(name))
-    };
-    env.iter().find(sets_it).cloned().unwrap_or_else(|| Variable::from_outside(name))
 }
 
 fn parse(path: &Path, text: &str) -> Result<Value, ImportError> {
@@ -72,6 +67,8 @@ struct Reader<'a> {
     policies: runs::Policies,
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
+    includes: usize,
+    included_bytes: u64,
 }
 
 /// Where a file stands among the includes. Paths are relative to the root.
@@ -188,88 +185,22 @@ impl Reader<'_> {
         }
         self.used.append(&mut translator.used);
         self.open.push(identity);
-        self.add_file(&parse(&path, &read_text(&path)?)?, &place)?;
+        let file = self.read_included(&path)?;
+        self.add_file(&file, &place)?;
         self.open.pop();
         Ok(())
     }
-}
 
-/// Task's built-in shell speaks bash and stops at the first error.
-fn shell(levels: &[&Value]) -> Vec<String> {
-    let mut shell = words("bash");
-    for (key, flag) in [("set", "-o"), ("shopt", "-O")] {
-        for option in levels.iter().flat_map(|level| strings(&level[key])) {
-            shell.extend(if option.len() == 1 {
-                vec![format!("-{option}")]
-            } else {
-                vec![flag.to_owned(), option]
-            });
+    fn read_included(&mut self, path: &Path) -> Result<Value, ImportError> {
+        let text = read_text(path)?;
+        self.includes += 1;
+        self.included_bytes += text.len() as u64;
+        if self.includes > MAX_INCLUDES || self.included_bytes > MAX_FILE_BYTES {
+            let size = MAX_FILE_BYTES >> 20;
+            let reason =
+                format!("includes go past the limit of {MAX_INCLUDES} files or {size} MiB");
+            return Err(ImportError::invalid(path, reason));
         }
+        parse(path, &text)
     }
-    shell.push("-ec".into());
-    shell
-}
-
-/// By its own name, a variable means the one in `outer`, or else the environment's.
-fn variables(table: &Value, outer: &[Variable], translator: &mut Translator) -> Vec<Variable> {
-    let variable = |(name, value): (&str, &Value)| {
-        let hidden = match outer.iter().rfind(|known| known.name == name).map(|known| &known.value)
-        {
-            Some(Definition::Text(text)) => text.clone(),
-            Some(Definition::Shell(_)) if string(value).contains(&format!(".{name}")) => {
-                return Variable::lost(name, "it builds on an `sh` variable of the same name");
-            }
-            _ => Phrase::environment(name, Some(&Phrase::default())),
-        };
-        translator.bound.push((name.to_owned(), hidden));
-        let definition = match value {
-            Value::Object(_) if value["sh"].is_string() => {
-                translator.translate(string(&value["sh"]).trim_end()).map(Definition::Shell)
-            }
-            Value::Object(_) | Value::Array(_) => Err(format!("{value} is no text")),
-            _ => translator.translate(&string(value)).map(Definition::Text),
-        };
-        translator.bound.pop();
-        let mut variable = definition.map_or_else(
-            |reason| Variable::lost(name, &reason),
-            |value| Variable::new(name, value),
-        );
-        if value == false {
-            variable
-                .notes
-                .push("is now the text \"false\", which a condition takes as true".into());
-        }
-        variable
-    };
-    entries(table).map(variable).collect()
-}
-
-/// Under Task the real environment wins over `env`.
-fn environment(table: &Value, translator: &mut Translator) -> Vec<Variable> {
-    let entry = |(name, value): (&str, &Value)| {
-        let definition = match value["sh"].as_str() {
-            Some(command) => translator.translate(command.trim_end()).map(|command| {
-                let parts = [
-                    format!("printenv {} || ", crate::text::quote(name)).into(),
-                    command.subshell(),
-                ];
-                Definition::Shell(parts.into_iter().collect())
-            }),
-            None => translator
-                .translate(&string(value))
-                .map(|text| Definition::Text(Phrase::environment(name, Some(&text)))),
-        };
-        definition
-            .map_or_else(|reason| Variable::lost(name, &reason), |value| Variable::new(name, value))
-    };
-    entries(table).map(entry).collect()
-}
-
-/// Under Task the first file wins, here the last.
-fn dotenv(files: &Value, translator: &mut Translator, notes: &mut Vec<String>) -> Vec<Phrase> {
-    let file = |file: &Value| {
-        let path = translator.translate(&string(file));
-        path.map_err(|reason| notes.push(format!("a `dotenv` file is left out: {reason}"))).ok()
-    };
-    items(files).iter().rev().filter_map(file).collect()
 }

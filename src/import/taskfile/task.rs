@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use super::runs::Policy;
+use super::scope::{dotenv, environment, shell, variables};
 use super::template::{REST, Translator};
-use super::{Place, Reader, dotenv, environment, shell, variables};
+use super::{Place, Reader};
 use crate::import::fields::{entries, items, left_out, optional, string, strings};
 use crate::import::model::{Argument, ECHO_NOTE, Setting, Step, Task, Untranslated, add_note};
 use crate::import::phrase::Phrase;
@@ -168,11 +169,8 @@ impl Builder<'_> {
     fn add_entry(&mut self, key: &str, entry: &Value) -> Result<(), Untranslated> {
         let (command, skip, message) = match key {
             "status" => {
-                let checks = items(entry).iter().map(|check| self.script(check)).collect::<Result<
-                    Vec<_>,
-                    _,
-                >>(
-                )?;
+                let checks = items(entry).iter().map(|check| self.script(check));
+                let checks = checks.collect::<Result<Vec<_>, _>>()?;
                 let all = [
                     "! { ".into(),
                     Phrase::join(checks.into_iter().map(Phrase::subshell), " && "),
