@@ -1,19 +1,19 @@
 //! Reading a task file and all that it includes, inherits and is overridden by.
 
+mod includes;
+
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use kdl::KdlDocument;
 
 use super::compiled::{self, Evidence};
 use super::parse::{self, Include, ParsedFile, ParsedQueue, ParsedTask, Reading};
 use super::project::Outline;
-use super::{FILE_NAMES, MAX_DEPTH, MAX_FILE_BYTES, Project, Scope, find, link, syntax};
+use super::{MAX_FILE_BYTES, Project, Scope, find, link, syntax};
 use crate::diagnostic::{Problem, Problems, SourceFile, Span, Spanned, display_path};
-use crate::files;
-
-/// Includes can multiply without any cycle.
-const MAX_FILES: usize = 10_000;
-const MAX_PROJECT_BYTES: usize = 32 << 20;
 
 /// Where a project's definitions come from.
 #[derive(Clone, Debug)]
@@ -95,6 +95,9 @@ struct Loader {
     gathered: Gathered,
     evidence: Vec<Evidence>,
     bytes_read: usize,
+    /// The latest texts parsed, by their hash.
+    documents: HashMap<blake3::Hash, Rc<KdlDocument>>,
+    bytes_kept: usize,
     /// The files being included, outermost first, each with the node that includes it.
     open: Vec<(PathBuf, Option<Span>)>,
     included: HashMap<PathBuf, Vec<usize>>,
@@ -208,10 +211,7 @@ impl Loader {
     fn parse(&mut self, source: SourceFile, scope: usize, shell: &[String]) -> Option<ParsedFile> {
         let file = self.gathered.files.len() as u32;
         self.bytes_read += source.text.len();
-        let document = syntax::parse(&source.text, file);
-        self.gathered.files.push(source);
-        let document =
-            document.map_err(|found| found.into_iter().for_each(|it| self.fail(it))).ok()?;
+        let document = self.document(source)?;
         let (problems, mentioned) = Default::default();
         let reading = Reading { files: &self.gathered.files, file, scope, problems, mentioned };
         let default_shell = super::default_shell();
@@ -219,6 +219,25 @@ impl Loader {
             parse::file(&reading, &document, if shell.is_empty() { &default_shell } else { shell });
         self.gathered.problems.extend(reading.problems.into_inner());
         self.wanted[scope].extend(reading.mentioned.into_inner());
+        Some(parsed)
+    }
+
+    /// Adds `source` to the files. Includes can multiply a text, and it is parsed only once.
+    fn document(&mut self, source: SourceFile) -> Option<Rc<KdlDocument>> {
+        let (file, hash) = (self.gathered.files.len() as u32, blake3::hash(source.text.as_bytes()));
+        if let Some(known) = self.documents.get(&hash) {
+            self.gathered.files.push(source);
+            return Some(known.clone());
+        }
+        // A document is many times the size of its text.
+        self.bytes_kept += source.text.len();
+        if self.bytes_kept as u64 > MAX_FILE_BYTES {
+            (self.documents, self.bytes_kept) = (HashMap::new(), source.text.len());
+        }
+        let parsed = syntax::parse(&source.text, file).map(Rc::new);
+        self.gathered.files.push(source);
+        let parsed = parsed.map_err(|found| found.into_iter().for_each(|it| self.fail(it))).ok()?;
+        self.documents.insert(hash, parsed.clone());
         Some(parsed)
     }
 
@@ -274,146 +293,4 @@ impl Loader {
         }
         parsed.includes
     }
-
-    fn include(&mut self, include: &Include, parent: usize, rank: usize) {
-        let Spanned { value: written, span } = &include.path;
-        let dir = self.gathered.outline.scopes[parent].dir.clone();
-        let is_glob = !files::is_literal(written) && !dir.join(written).exists();
-        let found = if is_glob {
-            files::expand(&dir, std::slice::from_ref(written))
-        } else {
-            let path = dir.join(written);
-            let inside = FILE_NAMES.map(|name| path.join(name));
-            Ok([path]
-                .into_iter()
-                .chain(inside)
-                .find(|path| self.exists(path))
-                .into_iter()
-                .collect())
-        };
-        let found = match found {
-            Ok(found) => found,
-            Err(error) => {
-                return self.fail(Problem::new(error.to_string()).at(*span, "included here"));
-            }
-        };
-        if is_glob {
-            self.gathered.outline.include_globs.push((dir.clone(), written.clone()));
-            self.evidence.push(Evidence::Glob {
-                dir: dir.clone(),
-                pattern: written.clone(),
-                found: found.clone(),
-            });
-        }
-        if found.is_empty() && !include.optional {
-            let problem = Problem::new(format!("there is no task file at {written}"))
-                .at(*span, "included here");
-            self.fail(problem.help(
-                "paths start at this file's folder; add optional=#true if it may be missing",
-            ));
-        }
-        for path in found.iter().map(|path| dir.join(path)) {
-            let real = path.canonicalize().unwrap_or_else(|_| path.clone());
-            let path = files::normalise(&path);
-            self.evidence.push(Evidence::Link { path: path.clone(), real: real.clone() });
-            // A glob such as `**/runner.kdl` finds the very file that holds it.
-            if is_glob && self.open.iter().any(|(open, _)| *open == real) {
-                continue;
-            }
-            let own = default_name(&path, &dir);
-            let name = match &include.name {
-                Some(name) if is_glob => format!("{}:{own}", name.value),
-                Some(name) => name.value.clone(),
-                None => own,
-            };
-            let prefix = format!("{}{name}:", self.gathered.outline.scopes[parent].prefix);
-            self.include_file((&path, real), prefix, parent, rank, *span);
-        }
-    }
-
-    fn include_file(
-        &mut self,
-        (path, real): (&Path, PathBuf),
-        prefix: String,
-        parent: usize,
-        rank: usize,
-        span: Span,
-    ) {
-        if let Some(problem) = self.refusal(&real, span) {
-            return self.fail(problem);
-        }
-        let loaded = self.included.get(&real).cloned().unwrap_or_default();
-        if let Some(first) = loaded.into_iter().find(|&first| self.share(first, parent)) {
-            let first_prefix = self.gathered.outline.scopes[first].prefix.clone();
-            if first_prefix != prefix {
-                self.gathered.shared_spaces.push((prefix, first_prefix));
-            }
-            return self.pass_up_wanted(first, parent);
-        }
-        let scope = self.new_scope(path.parent().unwrap_or(path).to_owned(), prefix, Some(parent));
-        let Some(parsed) = self.read(path, scope, Some(span), &[]) else { return };
-        self.open.push((real.clone(), Some(span)));
-        for include in self.absorb(parsed, scope, scope, rank) {
-            self.include(&include, scope, rank);
-        }
-        self.open.pop();
-        let own = &self.gathered.outline.scopes[scope].setting.vars;
-        self.wanted[scope].retain(|name| !own.contains_key(name));
-        self.pass_up_wanted(scope, parent);
-        self.included.entry(real).or_default().push(scope);
-    }
-
-    fn pass_up_wanted(&mut self, scope: usize, parent: usize) {
-        let wanted = self.wanted[scope].clone();
-        self.wanted[parent].extend(wanted);
-    }
-
-    fn refusal(&self, real: &Path, span: Span) -> Option<Problem> {
-        if let Some(first) = self.open.iter().position(|(open, _)| open == real) {
-            let links = self.open[first + 1..].iter().filter_map(|(_, span)| *span);
-            let problem = Problem::new(format!("{} includes itself", display_path(real)));
-            let problem =
-                links.fold(problem, |problem, link| problem.at(link, "includes the next"));
-            return Some(
-                problem
-                    .at(span, "closes the cycle")
-                    .help("move what they share to a file of its own"),
-            );
-        }
-        let message = if self.open.len() > MAX_DEPTH {
-            format!("includes are nested more than {MAX_DEPTH} deep")
-        } else if self.wanted.len() > MAX_FILES {
-            format!("more than {MAX_FILES} files are included")
-        } else if self.bytes_read > MAX_PROJECT_BYTES {
-            format!("the included files hold more than {} MiB", MAX_PROJECT_BYTES >> 20)
-        } else {
-            return None;
-        };
-        Some(Problem::new(message).at(span, "past the limit").help("include fewer files"))
-    }
-
-    /// A file included from two places is one set of tasks, under the nearest file above both,
-    /// unless the two give different meanings to a variable that it uses.
-    fn share(&mut self, first: usize, parent: usize) -> bool {
-        let outline = &self.gathered.outline;
-        let Some(first_parent) = outline.scopes[first].parent else { return false };
-        let holder = |scope, name: &str| outline.variable(scope, name).map(|(holder, _)| holder);
-        if self.wanted[first].iter().any(|name| holder(first_parent, name) != holder(parent, name))
-        {
-            return false;
-        }
-        let common = outline
-            .scope_chain(parent)
-            .find(|&above| outline.scope_chain(first_parent).any(|it| it == above));
-        self.gathered.outline.scopes[first].parent = common;
-        true
-    }
-}
-
-/// The folder's name; or the file's own, where the folder would not tell it from its neighbours.
-fn default_name(path: &Path, including_dir: &Path) -> String {
-    let is_usual = FILE_NAMES.iter().any(|name| path.ends_with(name));
-    let folder = path.parent().filter(|folder| is_usual && *folder != including_dir);
-    let name = folder.and_then(Path::file_name).or(path.file_stem());
-    name.unwrap_or_default().to_string_lossy().into_owned()
 }
