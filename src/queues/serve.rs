@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use tokio::sync::{Notify, watch};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::shift::{News, Shift};
 use crate::notice::Level;
@@ -17,6 +17,7 @@ use crate::orchestrator::{Handle, Order};
 use crate::taskfile::{Project, Task};
 
 const AFTER_AN_ERROR: Duration = Duration::from_secs(30);
+const WITH_RESULTS_TO_STORE: Duration = Duration::from_millis(500);
 const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 3600);
 
 /// Serves until it is dropped. Items that are running then go on until the orchestrator stops.
@@ -84,7 +85,15 @@ pub(crate) async fn serve(
 
 /// Says how soon to look again without a push: another process's lease may run out.
 async fn work(mut shift: Shift) -> Option<Duration> {
-    let expiry = match shift.work().await {
+    let mut worked = shift.work().await;
+    if let Some(error) = worked.as_ref().err().filter(|_| shift.has_results_to_store()) {
+        shift.note(Level::Warning, &format!("{error}; trying again"));
+    }
+    while worked.is_err() && shift.has_results_to_store() {
+        sleep(WITH_RESULTS_TO_STORE).await;
+        worked = shift.work().await;
+    }
+    let expiry = match worked {
         Ok(()) => shift.store.next_expiry().await,
         Err(error) => Err(error),
     };

@@ -1,6 +1,6 @@
 //! Working on one queue for as long as it has items ready.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -59,6 +59,8 @@ pub(super) struct Shift {
     held: HashMap<Lease, Held>,
     /// Not yet stored.
     reports: Vec<(Lease, Report)>,
+    /// From a database that is gone. Nobody else can take their items, so these run to their end.
+    void_leases: HashSet<Lease>,
     /// The services that the items rely on, and that run in this process.
     services: Vec<String>,
     is_preparing: bool,
@@ -83,6 +85,7 @@ impl Shift {
             jobs: FuturesUnordered::new(),
             held: HashMap::new(),
             reports: Vec::new(),
+            void_leases: HashSet::new(),
             services: Vec::new(),
             is_preparing: false,
             has_given_up: false,
@@ -123,6 +126,12 @@ impl Shift {
         }
     }
 
+    /// Whether `work` is worth calling again after an error: without their results, items that
+    /// are done would run again.
+    pub fn has_results_to_store(&self) -> bool {
+        !self.reports.is_empty() && !self.has_given_up && !self.handle.is_stopping()
+    }
+
     /// After an edit of the task file, the next shift takes over.
     fn may_take(&self) -> bool {
         !self.has_given_up
@@ -145,8 +154,11 @@ impl Shift {
         let is_open = self.may_take() && self.orders.is_prepared();
         let wanted = if is_open { self.orders.room.saturating_sub(self.held.len()) } else { 0 };
         if wanted > 0 || is_beating || !self.reports.is_empty() || self.jobs.is_empty() {
-            let held = self.held.keys().copied().collect();
+            let (held, file) = (self.held.keys().copied().collect(), self.store.file);
             let exchange = self.store.exchange(self.reports.clone(), held, wanted).await?;
+            if file.is_some() && file != self.store.file {
+                self.mourn_database();
+            }
             self.reports.clear();
             self.follow_up(exchange);
         }
@@ -178,6 +190,9 @@ impl Shift {
         }
         died.iter().for_each(|death| self.mourn(death));
         for lease in lost {
+            if self.void_leases.contains(&lease) {
+                continue;
+            }
             let text = format!("the lease on item {} ran out, and it may run again", lease.id);
             self.note(Level::Warning, &text);
             self.held.remove(&lease).inspect(|held| self.handle.cancel_wave(held.wave));
@@ -201,6 +216,12 @@ impl Shift {
         if let (Some(_), News::Bell(bell)) = (moved_to, &self.news) {
             bell.send_replace(());
         }
+    }
+
+    fn mourn_database(&mut self) {
+        self.void_leases.extend(self.held.keys().chain(self.reports.iter().map(|(it, _)| it)));
+        self.note(Level::Warning, "its database was deleted or replaced, with any waiting items");
+        self.tally.other_failure.get_or_insert(1);
     }
 
     fn fire(&mut self, kind: &str) {

@@ -13,7 +13,7 @@ pub(crate) struct Tally {
     /// Failed attempts that were not the last.
     pub retried: u64,
     pub released: u64,
-    /// Of the first need or event handler that failed.
+    /// Of the first need or event handler that failed, or 1 if the database was lost.
     pub other_failure: Option<i32>,
 }
 

@@ -48,7 +48,9 @@ pub(super) struct Database {
     pub connection: Connection,
     dir: StateDir,
     path: PathBuf,
-    id: FileId,
+    pub id: FileId,
+    /// The size of SQLite's `-shm` file after the last use.
+    index_size: u64,
 }
 
 impl Database {
@@ -68,7 +70,8 @@ impl Database {
         if found > VERSION {
             return Err(StoreError::Newer { path, found, known: VERSION }.into());
         }
-        Ok(Self { connection, dir: dir.clone(), path, id })
+        let index_size = size_of_index(&path).unwrap_or(0);
+        Ok(Self { connection, dir: dir.clone(), path, id, index_size })
     }
 
     /// Runs `work` on the file that has the database's name now: SQLite would go on writing to a
@@ -77,10 +80,26 @@ impl Database {
         &mut self,
         work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>,
     ) -> Result<T, QueueError> {
+        self.regrow_index();
         if !self.id.is_at(&self.path) {
             *self = Self::open(&self.dir)?;
         }
-        work(&mut self.connection).map_err(|error| explain(&self.path, error))
+        let done = work(&mut self.connection).map_err(|error| explain(&self.path, error));
+        self.index_size = size_of_index(&self.path).unwrap_or(0);
+        done
+    }
+
+    /// SQLite maps its index into memory, so one that something has cut short would end this
+    /// process with SIGBUS. Given room, it notices the damage and builds the index again.
+    fn regrow_index(&self) {
+        if size_of_index(&self.path).is_some_and(|size| size < self.index_size)
+            && self.id.is_at(&self.path)
+            && let Ok(index) = OpenOptions::new().write(true).open(index_of(&self.path))
+        {
+            let _ = index.set_len(self.index_size);
+            // Closing it would drop this process's SQLite locks on it.
+            std::mem::forget(index);
+        }
     }
 
     /// Runs `work` in one transaction, without waiting for the disk.
@@ -111,11 +130,26 @@ impl Database {
     }
 }
 
+/// Closing reads the index too.
+impl Drop for Database {
+    fn drop(&mut self) {
+        self.regrow_index();
+    }
+}
+
+fn index_of(database: &Path) -> PathBuf {
+    database.with_extension("sqlite-shm")
+}
+
+fn size_of_index(database: &Path) -> Option<u64> {
+    Some(index_of(database).metadata().ok()?.len())
+}
+
 /// Never opens a file that exists: closing it would drop this process's SQLite locks on it.
 fn ensure_file(dir: &StateDir, path: &Path) -> io::Result<FileId> {
     // Another thread must not have SQLite lock a new file before its maker has closed it.
     static MAKING: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    let _turn = MAKING.lock();
+    let _turn = crate::sync::lock(&MAKING);
     if !path.exists() {
         match dir.create(path, || OpenOptions::new().write(true).create_new(true).open(path)) {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),

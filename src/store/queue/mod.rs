@@ -18,7 +18,7 @@ pub(crate) use inspect::{Counts, ListedItem};
 pub(crate) use policy::QueueRules;
 
 use super::dir::is_absent;
-use super::{StateDir, StoreError};
+use super::{FileId, StateDir, StoreError};
 use database::Database;
 use policy::to_millis;
 
@@ -61,6 +61,11 @@ impl Queues {
             Err(error) if is_absent(&error) => Ok(None),
             _ => Self::open(dir).map(Some),
         }
+    }
+
+    /// The file that was used last. It changes when that is deleted or replaced.
+    pub fn file(&self) -> FileId {
+        self.database.id
     }
 
     /// Adds all of the items or none, and returns once they are on disk. Higher priorities go first.
