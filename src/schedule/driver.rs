@@ -15,6 +15,8 @@ use crate::store::history::History;
 use crate::sys::Alarm;
 use crate::taskfile::{Cron, CronRetrigger, Project, Retrigger, Task, events};
 
+const AFTER_AN_EARLY_ALARM: Duration = Duration::from_secs(1);
+
 /// What a watcher or a supervisor wants served. It is asked again after each
 /// [`Handle::set_project`].
 pub(crate) trait Schedules {
@@ -44,10 +46,18 @@ pub(crate) async fn drive(handle: &Handle, schedules: &impl Schedules) {
         let next = driver.served.values().filter_map(|(_, timetable)| timetable.next()).min();
         tokio::select! {
             Ok(()) = edits.changed() => {}
-            () = alarm.wait_until(time_of(next.unwrap_or_default())), if next.is_some() => {}
+            () = wait_until(&mut alarm, time_of(next.unwrap_or_default())), if next.is_some() => {}
             else => return,
         }
     }
+}
+
+/// It may return early. The alarm goes by the kernel's clock, which under `faketime` is not this
+/// process's: it may ring years late, or at once every time.
+async fn wait_until(alarm: &mut Alarm, time: SystemTime) {
+    let left = || time.duration_since(SystemTime::now()).unwrap_or_default();
+    let _ = tokio::time::timeout(left(), alarm.wait_until(time)).await;
+    tokio::time::sleep(left().min(AFTER_AN_EARLY_ALARM)).await;
 }
 
 struct Driver<'a> {
