@@ -13,6 +13,7 @@ mod server;
 mod shells;
 mod socket;
 mod state;
+mod upkeep;
 mod watcher;
 mod wire;
 

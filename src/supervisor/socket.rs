@@ -14,6 +14,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{Instant, sleep};
 
 use super::wire::Connection;
+use crate::store::FileId;
 use crate::sys::{self, ProcessId, UserDir};
 
 /// How long a live process may take to answer, on a machine that is very busy.
@@ -63,9 +64,7 @@ impl Endpoint {
                 Ok(_) => return Err(self.explain(io::Error::other("another user listens there"))),
                 Err(error) => {
                     // The system empties the runtime folder when the user logs out.
-                    if error.kind() == io::ErrorKind::NotFound {
-                        self.process.signal(REBIND);
-                    }
+                    self.process.signal(REBIND);
                     if !backoff.wait().await {
                         return Err(self.explain(error));
                     }
@@ -79,15 +78,16 @@ impl Endpoint {
         let _ = fs::remove_file(&self.socket);
     }
 
-    fn bind(&self) -> io::Result<UnixListener> {
+    fn bind(&self) -> io::Result<(UnixListener, FileId)> {
         self.socket.parent().map(sys::make_private_dir).transpose()?;
         self.remove_socket();
-        UnixListener::bind(&self.socket).map_err(|error| match error.kind() {
+        let socket = UnixListener::bind(&self.socket).map_err(|error| match error.kind() {
             io::ErrorKind::InvalidInput => {
                 io::Error::other("the path is too long: set XDG_RUNTIME_DIR to a shorter one")
             }
             _ => error,
-        })
+        })?;
+        Ok((socket, FileId::of(&self.socket.metadata()?)))
     }
 
     fn explain(&self, error: io::Error) -> io::Error {
@@ -104,6 +104,7 @@ fn is_ours(stream: &UnixStream) -> bool {
 pub(super) struct Listener {
     pub endpoint: Endpoint,
     socket: UnixListener,
+    file: FileId,
     rebind: Signal,
 }
 
@@ -111,8 +112,8 @@ impl Listener {
     pub fn bind() -> io::Result<Self> {
         let endpoint = Endpoint::of(ProcessId::current())?;
         let rebind = signal(SignalKind::from_raw(REBIND.as_raw()))?;
-        let socket = endpoint.bind().map_err(|error| endpoint.explain(error))?;
-        Ok(Self { endpoint, socket, rebind })
+        let (socket, file) = endpoint.bind().map_err(|error| endpoint.explain(error))?;
+        Ok(Self { endpoint, socket, file, rebind })
     }
 
     /// The next connection from this user. Safe to use in `select!`.
@@ -126,8 +127,8 @@ impl Listener {
                     Err(_) => sleep(Duration::from_millis(100)).await,
                 },
                 _ = self.rebind.recv() => {
-                    if !self.endpoint.socket.exists() && let Ok(socket) = self.endpoint.bind() {
-                        self.socket = socket;
+                    if !self.file.is_at(&self.endpoint.socket) && let Ok(anew) = self.endpoint.bind() {
+                        (self.socket, self.file) = anew;
                     }
                 }
             }

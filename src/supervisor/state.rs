@@ -4,11 +4,14 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
+use tokio::sync::Notify;
 
 use super::socket::Endpoint;
 use crate::store::{Document, StoreError};
+use crate::sync::lock;
 use crate::sys::{self, ProcessId, UserDir};
 
 const VERSION: u32 = 1;
@@ -97,6 +100,32 @@ impl State {
     pub(super) fn service_of(&mut self, keeper: ProcessId) -> Option<&mut Service> {
         self.services.iter_mut().find(|service| service.keeper.process == keeper)
     }
+
+    /// Whether this process is the supervisor.
+    pub(super) fn is_ours(&self) -> bool {
+        self.supervisor.as_ref().is_some_and(|it| it.process == ProcessId::current())
+    }
+
+    /// Puts back what this process had entered in `last`. A server is the only one to change its
+    /// own entries, so where they differ, the file was lost or could not be written.
+    fn restore_own(&mut self, last: &Self) {
+        let mut was_lost = false;
+        for own in last.watchers.iter().filter(|it| it.endpoint.process == ProcessId::current()) {
+            if !self.watchers.contains(own) {
+                self.watchers.push(own.clone());
+                was_lost = true;
+            }
+        }
+        if last.is_ours() && (self.is_ours() || self.live_supervisor().is_none()) {
+            was_lost |= !self.is_ours();
+            self.supervisor.clone_from(&last.supervisor);
+            self.services.clone_from(&last.services);
+            self.schedules.clone_from(&last.schedules);
+        }
+        if was_lost {
+            self.disabled.extend(last.disabled.iter().cloned());
+        }
+    }
 }
 
 fn lives_or_is_cleared(endpoint: &Endpoint) -> bool {
@@ -109,7 +138,12 @@ fn lives_or_is_cleared(endpoint: &Endpoint) -> bool {
 
 /// The [`State`] of one project.
 #[derive(Clone, Debug)]
-pub(crate) struct StateFile(Document<State>);
+pub(crate) struct StateFile {
+    document: Document<State>,
+    /// As this process last wrote it, or tried to.
+    last: Arc<Mutex<State>>,
+    write_failed: Arc<Notify>,
+}
 
 impl StateFile {
     /// A project is known by its task file, whatever links lead to the folder. Writes nothing.
@@ -119,11 +153,16 @@ impl StateFile {
         let real: PathBuf = real.unwrap_or_else(|| task_file.into());
         let name = blake3::hash(real.as_os_str().as_encoded_bytes()).to_hex();
         let home = sys::user_dir(UserDir::State).map_err(StoreError::at(task_file))?;
-        Ok(Self(Document::new(home.join(format!("projects/{}.json", &name[..32])), VERSION)))
+        let document = Document::new(home.join(format!("projects/{}.json", &name[..32])), VERSION);
+        Ok(Self { document, last: Arc::default(), write_failed: Arc::default() })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        self.document.path()
     }
 
     pub fn read(&self) -> Result<State, StoreError> {
-        self.0.read()
+        self.document.read()
     }
 
     pub(super) fn is_disabled(&self, task: &str) -> bool {
@@ -131,9 +170,20 @@ impl StateFile {
     }
 
     pub fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> Result<R, StoreError> {
-        let path = self.0.path();
+        let path = self.path();
         path.parent().map(sys::make_private_dir).transpose().map_err(StoreError::at(path))?;
-        self.0.update(change)
+        let mut last = lock(&self.last);
+        let updated = self.document.update(|state| {
+            state.restore_own(&last);
+            let result = change(state);
+            last.clone_from(state);
+            result
+        });
+        updated.inspect_err(|_| self.write_failed.notify_one())
+    }
+
+    pub(super) async fn write_failed(&self) {
+        self.write_failed.notified().await;
     }
 }
 
@@ -161,5 +211,20 @@ mod tests {
         assert!(state.elect(&us));
         assert!(state.services.is_empty() && state.disabled.contains("mail"));
         assert!(!state.elect(&us));
+    }
+
+    #[test]
+    fn a_supervisor_restores_its_entries_unless_another_has_taken_its_place() {
+        let endpoint = |process| Some(Endpoint { process, socket: PathBuf::new() });
+        let last = State { supervisor: endpoint(ProcessId::current()), ..sample() };
+        let mut emptied = State::default();
+        emptied.restore_own(&last);
+        assert_eq!(emptied, State { watchers: Vec::new(), ..last.clone() });
+
+        let other = ProcessId::of(std::os::unix::process::parent_id()).unwrap();
+        let taken = State { supervisor: endpoint(other), ..State::default() };
+        let mut restored = taken.clone();
+        restored.restore_own(&last);
+        assert_eq!(restored, taken);
     }
 }

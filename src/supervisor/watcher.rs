@@ -1,6 +1,7 @@
 //! What a foreground `runner --watch` shares with a supervisor: a socket, and cron.
 
 use std::path::Path;
+use std::pin::pin;
 use std::sync::Arc;
 
 use futures_util::StreamExt;
@@ -12,6 +13,7 @@ use super::desk::{self, Answer, Replies};
 use super::message::Request;
 use super::socket::Listener;
 use super::state::{StateFile, Watcher};
+use super::upkeep::stay_findable;
 use crate::orchestrator::{Handle, Order};
 use crate::schedule::Schedules;
 use crate::taskfile::{Goal, Project, Task};
@@ -33,6 +35,8 @@ impl WatcherSocket {
     /// Answers until it is dropped. `pushes` is told when a queue has new items.
     pub async fn serve(mut self, handle: &Handle, pushes: &Notify) {
         let mut conversations = FuturesUnordered::new();
+        let state = self.state.clone();
+        let mut upkeep = pin!(stay_findable(&state, |_| true));
         loop {
             tokio::select! {
                 connection = self.listener.accept() => {
@@ -40,6 +44,7 @@ impl WatcherSocket {
                     conversations.push(desk::converse(connection, answer));
                 }
                 Some(()) = conversations.next() => {}
+                () = &mut upkeep => return,
             }
         }
     }

@@ -1,11 +1,12 @@
 //! When tasks were running, to tell their writes from other people's.
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, SystemTime};
 
 use crate::notice::{Notice, Observer, RunId};
 use crate::record::RunState;
+use crate::sync::lock;
 
 /// A file's times can lag this far behind the clock.
 const TICK: Duration = Duration::from_millis(10);
@@ -61,7 +62,7 @@ impl Activity {
     }
 
     fn record(&self) -> MutexGuard<'_, Record> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

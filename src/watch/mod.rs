@@ -45,6 +45,9 @@ pub(crate) struct Interest {
     pub generated: Arc<Generated>,
     /// Everything under the root, less what git ignores.
     pub whole_project: bool,
+    /// One more file, which is polled for while it is missing: the root may have gone with it,
+    /// and nothing would announce its return.
+    pub anchor: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

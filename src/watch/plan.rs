@@ -116,12 +116,13 @@ impl Plan {
         }
     }
 
-    pub fn interest(&self) -> Interest {
+    pub fn interest(&self, task_file: Option<PathBuf>) -> Interest {
         let readers = self.readers.lists();
         Interest {
             globs: readers.chain(&self.triggers).chain(&self.definitions).cloned().collect(),
             generated: self.generated.clone(),
             whole_project: !self.undeclared.is_empty(),
+            anchor: task_file,
         }
     }
 

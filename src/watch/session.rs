@@ -252,7 +252,7 @@ impl Session {
         if is_new_project || survey != self.survey {
             self.plan = Plan::new(&self.order.request, &survey, self.rejected.as_deref());
             self.survey = survey;
-            self.watcher.set_interest(self.plan.interest());
+            self.watcher.set_interest(self.plan.interest(self.source.file.clone()));
         }
     }
 

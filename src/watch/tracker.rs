@@ -28,6 +28,7 @@ struct View {
     /// Each with whether it takes the `generated` files that git ignores.
     globs: Vec<(Globs, bool)>,
     generated: Arc<Generated>,
+    anchor: Option<PathBuf>,
     /// The folders above the patterns' starting points. They show those come and go.
     approaches: BTreeSet<PathBuf>,
     files: BTreeMap<PathBuf, Seen>,
@@ -60,7 +61,9 @@ impl Tracker {
     }
 
     pub fn is_polling(&self) -> bool {
+        let View { anchor, files, .. } = &self.view;
         self.folders.borrow().is_polling()
+            || anchor.as_ref().is_some_and(|it| !files.contains_key(it))
     }
 
     /// Git holds this lock for as long as it rewrites the working tree.
@@ -115,13 +118,15 @@ impl Tracker {
     }
 
     fn view_of(&self, interest: Interest) -> View {
-        let Interest { globs, generated, whole_project } = interest;
-        let mut globs: Vec<_> = globs.into_iter().map(|globs| (globs, true)).collect();
+        let Interest { globs, generated, whole_project, anchor } = interest;
+        let anchored = anchor.and_then(|path| Globs::of_path(&path).ok());
+        let anchor = anchored.as_ref().map(|globs| globs.dir().to_owned());
+        let mut globs: Vec<_> = globs.into_iter().chain(anchored).map(|it| (it, true)).collect();
         let project = whole_project.then(|| Globs::new(&self.root, &["**".into()]));
         globs.extend(project.into_iter().flatten().map(|project| (project, false)));
         let bases = globs.iter().flat_map(|(globs, _)| globs.bases());
         let approaches = bases.flat_map(|base| approaches_to(base, &self.root)).collect();
-        View { globs, generated, approaches, ..View::default() }
+        View { globs, generated, anchor, approaches, ..View::default() }
     }
 
     /// The changes at and below `place`, and the folders there that need a watch.

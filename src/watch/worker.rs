@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, Sender};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
@@ -11,6 +11,7 @@ use tokio::sync::Notify;
 use super::burst::Burst;
 use super::tracker::Tracker;
 use super::{Batch, Changed, Interest};
+use crate::sync::lock;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// Polling a large tree rests this many times as long as it works.
@@ -36,7 +37,7 @@ pub(super) struct Outbox {
 
 impl Outbox {
     fn put(&self, changed: impl IntoIterator<Item = (PathBuf, Changed)>, notices: Vec<String>) {
-        let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut waiting = lock(&self.waiting);
         for (path, changed) in changed {
             let merged = waiting.changed.entry(path).or_insert(changed);
             *merged = Changed { is_rewrite: merged.is_rewrite && changed.is_rewrite, ..changed };
@@ -47,8 +48,7 @@ impl Outbox {
 
     pub async fn take(&self) -> Batch {
         loop {
-            let batch =
-                std::mem::take(&mut *self.waiting.lock().unwrap_or_else(PoisonError::into_inner));
+            let batch = std::mem::take(&mut *lock(&self.waiting));
             if batch != Batch::default() {
                 return batch;
             }

@@ -9,21 +9,26 @@ use crate::orchestrator::Order;
 use crate::schedule::{self, Schedules};
 use crate::supervisor::message::Origin;
 use crate::supervisor::shells;
+use crate::supervisor::state::State;
+use crate::supervisor::upkeep::stay_findable;
 use crate::taskfile::{Project, Task};
 use crate::watch::{Interest, Watcher, definitions};
 
-/// Nothing announces the death of a shell, so it is looked for.
+/// Nothing announces the death of a shell or the end of a folder in use, so they are looked for.
 const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
 
 impl Server {
-    /// Each driver runs until it is dropped, and costs nothing while it has no work.
+    /// Each driver costs nothing while it has no work. They end if the state file was lost and
+    /// another supervisor was elected before it was restored.
     pub(super) async fn drive(&self) {
-        tokio::join!(
-            schedule::drive(&self.handle, self),
-            self.follow_edits(),
-            self.autostop(),
-            self.serve_queues()
-        );
+        let ticks = schedule::drive(&self.handle, self);
+        let work = async {
+            tokio::join!(ticks, self.follow_edits(), self.autostop(), self.serve_queues())
+        };
+        tokio::select! {
+            _ = work => {}
+            () = stay_findable(&self.state, State::is_ours) => {}
+        }
     }
 
     pub(super) fn change_schedules(&self, change: impl FnOnce(&mut BTreeMap<String, Origin>)) {
@@ -31,34 +36,34 @@ impl Server {
         self.update(|state| state.schedules = self.schedules.borrow().keys().cloned().collect());
         // These wake the drivers, and the check for idleness.
         self.handle.set_project(self.handle.project());
-        self.relay.announce_end();
+        self.relay.ask_if_done();
     }
 
-    /// Every request reloads the task file, so it is watched only while ticks may come without one.
+    /// Every request reloads the task file, so an edit counts only while ticks may come without
+    /// one. The file is always watched, since it goes when the project's folder does.
     async fn follow_edits(&self) {
         let mut changes = self.handle.project_changes();
-        let mut watcher: Option<Watcher> = None;
+        let Ok(mut watcher) = Watcher::start(&self.source.root, Interest::default(), false) else {
+            return;
+        };
+        let mut was_following = false;
         loop {
             let project = changes.borrow_and_update().clone();
-            let interest = Interest { globs: definitions(&project, None), ..Interest::default() };
-            match &watcher {
-                _ if self.schedules.borrow().is_empty() => watcher = None,
-                Some(watcher) => watcher.set_interest(interest),
-                None => {
-                    watcher = Watcher::start(&project.root, interest, false).ok();
-                    // It may have been edited before the watch began.
-                    let _ = self.reload();
-                }
+            let is_following = !self.schedules.borrow().is_empty();
+            let globs = if is_following { definitions(&project, None) } else { Vec::new() };
+            let anchor = self.source.file.clone();
+            let is_missing = anchor.as_ref().is_some_and(|file| !file.exists());
+            watcher.set_interest(Interest { globs, anchor, ..Interest::default() });
+            if !std::mem::replace(&mut was_following, is_following) && is_following {
+                // It may have been edited before the watch began.
+                let _ = self.reload();
             }
-            let edited = async {
-                match &mut watcher {
-                    Some(watcher) => watcher.next().await,
-                    None => std::future::pending().await,
-                }
-            };
+            self.relay.ask_if_done();
             tokio::select! {
                 _ = changes.changed() => {}
-                _ = edited => drop(self.reload()),
+                _ = watcher.next() => drop(is_following.then(|| self.reload())),
+                // A folder is deleted some time after the files in it.
+                () = tokio::time::sleep(BETWEEN_LOOKS), if is_missing => {}
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Runs each service's last command under a keeper, and every other command as usual.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use rustix::process::{Resource, getrlimit};
 
@@ -12,6 +12,7 @@ use crate::orchestrator::{Handle, LiveRun};
 use crate::supervisor::keeper::{Keeper, Launch, Running};
 use crate::supervisor::message::{Caller, NamedGoal, Origin};
 use crate::supervisor::state::{Service, StateFile};
+use crate::sync::lock;
 
 /// By the key of their instance.
 type Offered = HashMap<Arc<str>, (Keeper, Running)>;
@@ -43,7 +44,7 @@ impl KeeperExecutor {
     }
 
     pub fn offered(&self) -> MutexGuard<'_, Offered> {
-        self.0.offered.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.offered)
     }
 
     async fn keep(&self, command: Command, link: Link) -> Result<Exit, String> {

@@ -29,6 +29,7 @@ use super::state::{State, StateFile};
 use super::wire::Connection;
 use crate::diagnostic::Problems;
 use crate::orchestrator::{Core, Handle, Setup};
+use crate::store::FileId;
 use crate::sys;
 use crate::taskfile::{self, Project, Source};
 use executor::KeeperExecutor;
@@ -83,7 +84,7 @@ async fn serve(
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     sys::adopt_orphans();
     // Paths in messages are shown from here.
-    let _ = std::env::set_current_dir(&source.root);
+    let has_folder = std::env::set_current_dir(&source.root).is_ok();
     let (server, core) = Server::new(source, state);
     sys::raise_open_file_limit();
     let core = tokio::spawn(core.run());
@@ -95,10 +96,14 @@ async fn serve(
     let mut conversations = FuturesUnordered::from_iter([converse(first)]);
     let mut drivers = Box::pin(server.drive());
     while !(conversations.is_empty() && server.holds_nothing().await) {
+        // No command line could reach it any more, to stop it.
+        if has_folder && has_left_its_place(&server.source.root) {
+            break;
+        }
         tokio::select! {
             connection = listener.accept() => conversations.push(converse(connection)),
             Some(()) = conversations.next() => {}
-            () = server.relay.run_ended() => {}
+            () = server.relay.may_be_done() => {}
             () = &mut drivers => break,
             () = server.handle.stopping() => break,
             _ = terminated.recv() => break,
@@ -109,7 +114,11 @@ async fn serve(
     server.handle.shut_down();
     let ended = async {
         let _ = core.await;
-        server.update(|state| (state.supervisor, state.schedules) = Default::default());
+        server.update(|state| {
+            if state.is_ours() {
+                (state.supervisor, state.schedules) = Default::default();
+            }
+        });
     };
     let (mut ended, mut answered) = (pin!(ended), pin!(conversations.count()));
     tokio::select! {
@@ -117,6 +126,14 @@ async fn serve(
         _ = &mut answered => ended.await,
     }
     Ok(())
+}
+
+/// Whether the current folder, which was `root`, has been deleted or renamed.
+fn has_left_its_place(root: &Path) -> bool {
+    match (std::fs::metadata("."), root.metadata()) {
+        (_, Err(error)) => error.kind() == io::ErrorKind::NotFound,
+        (here, Ok(there)) => here.is_ok_and(|here| FileId::of(&here) != FileId::of(&there)),
+    }
 }
 
 impl Server {

@@ -2,7 +2,7 @@
 //! a wave, to the services' logs and to the state file.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::Notify;
 
@@ -15,6 +15,7 @@ use crate::store::service_log::ServiceLog;
 use crate::supervisor::desk::Replies;
 use crate::supervisor::message::Reply;
 use crate::supervisor::state::StateFile;
+use crate::sync::lock;
 use crate::taskfile::events;
 use crate::ui::{Tail, draw_failure};
 
@@ -31,7 +32,7 @@ pub(super) struct Relay(Arc<Shared>);
 struct Shared {
     state: StateFile,
     books: Mutex<Books>,
-    run_ended: Notify,
+    may_be_done: Notify,
     autostop_started: Notify,
 }
 
@@ -63,8 +64,8 @@ struct ServiceRun {
 
 impl Relay {
     pub fn new(state: StateFile) -> Self {
-        let (books, run_ended, autostop_started) = Default::default();
-        Self(Arc::new(Shared { state, books, run_ended, autostop_started }))
+        let (books, may_be_done, autostop_started) = Default::default();
+        Self(Arc::new(Shared { state, books, may_be_done, autostop_started }))
     }
 
     pub fn listen(&self, wave: WaveId, audience: Audience) {
@@ -84,12 +85,13 @@ impl Relay {
         self.books().services.contains_key(run_id)
     }
 
-    pub fn announce_end(&self) {
-        self.0.run_ended.notify_one();
+    /// Has the supervisor check whether it still has a reason to stay.
+    pub fn ask_if_done(&self) {
+        self.0.may_be_done.notify_one();
     }
 
-    pub async fn run_ended(&self) {
-        self.0.run_ended.notified().await;
+    pub async fn may_be_done(&self) {
+        self.0.may_be_done.notified().await;
     }
 
     pub async fn autostop_started(&self) {
@@ -97,7 +99,7 @@ impl Relay {
     }
 
     fn books(&self) -> MutexGuard<'_, Books> {
-        self.0.books.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.books)
     }
 
     fn planned(&self, run: RunView<'_>) {
@@ -193,7 +195,7 @@ impl Observer for Relay {
             }
             Notice::Finished { run, problem, .. } => {
                 self.books().finished(run, problem);
-                self.announce_end();
+                self.ask_if_done();
             }
             _ => {}
         }

@@ -21,7 +21,7 @@ impl Server {
         force: bool,
         client: Audience,
     ) -> Answer {
-        let project = self.fresh_project().await?;
+        let Some(project) = self.fresh_project(&client).await else { return Ok(1) };
         let goals = self.startable(&project, &named)?;
         let (live, strays) = (self.handle.live_runs().await, self.strays());
         let (mut wanted, mut in_the_way, mut strays_in_the_way) =
@@ -81,7 +81,7 @@ impl Server {
         names: &[String],
         client: Audience,
     ) -> Answer {
-        let project = self.fresh_project().await?;
+        let Some(project) = self.fresh_project(&client).await else { return Ok(1) };
         let mut runs = self.handle.live_runs().await;
         runs.retain(|run| {
             is_named(names, &run.record.task) && (run.is_service || !names.is_empty())
@@ -119,7 +119,9 @@ impl Server {
         wait: bool,
         client: Audience,
     ) -> Answer {
-        self.fresh_project().await?;
+        if self.fresh_project(&client).await.is_none() {
+            return Ok(1);
+        }
         let order = desk::trigger_order(&self.handle, caller, event);
         match wait {
             true => Ok(self.show(order, &client, std::future::pending()).await),
@@ -127,11 +129,18 @@ impl Server {
         }
     }
 
-    async fn fresh_project(&self) -> Result<Arc<Project>, String> {
-        let project = self.reload().map_err(|problems| problems.to_string())?;
+    /// `None` once the client has been shown why the task file does not load.
+    async fn fresh_project(&self, client: &Audience) -> Option<Arc<Project>> {
+        let project = match self.reload() {
+            Ok(project) => project,
+            Err(problems) => {
+                client.replies.say(problems.draw(client.look).trim_end().into()).await;
+                return None;
+            }
+        };
         // The edit may have brought back a service that could not be adopted before.
         self.adopt().await;
-        Ok(project)
+        Some(project)
     }
 
     fn startable(&self, project: &Project, named: &[NamedGoal]) -> Result<Vec<Goal>, String> {

@@ -32,7 +32,7 @@ impl Server {
         };
         let is_busy = |now: bool| {
             if std::mem::replace(&mut self.workers.borrow_mut().are_busy, now) && !now {
-                self.relay.announce_end();
+                self.relay.ask_if_done();
             }
         };
         queues::serve(&self.handle, &self.pushes, model, is_busy).await;

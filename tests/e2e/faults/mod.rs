@@ -1,9 +1,11 @@
 //! What users and machines do to a run. Nothing panics, hangs or reports a false success.
 
 mod formats;
+mod includes;
 mod limits;
 mod machine;
 mod names;
+mod serving;
 mod state;
 
 use crate::support::{Project, RUNNER, in_repository, require_program};
