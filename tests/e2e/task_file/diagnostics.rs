@@ -75,3 +75,11 @@ fn no_quoted_line_shows_a_secret() {
         output.stderr_has("secret=").stderr_lacks("hunter2").stdout_lacks("hunter2");
     }
 }
+
+#[test]
+fn on_a_narrow_screen_a_long_line_is_cut_round_its_mistake() {
+    let kdl = r#"task a "cc -O2 -Wall -Wextra -o dist/app src/*.c << flgs >> -lm -lpthread""#;
+    let output = Project::new(kdl).env("COLUMNS", "40").run(&["--check"]).exits(2);
+    assert!(output.stderr.lines().all(|line| line.chars().count() <= 40), "{output}");
+    output.stderr_has("runner.kdl:1:53").stderr_has("<< flgs >>");
+}

@@ -1,13 +1,16 @@
 //! Problems that point into a file, and how they are drawn.
 
+mod excerpt;
+
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource};
+use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic};
 use serde::{Deserialize, Serialize};
 
 use crate::text::secrets::without_secrets;
+use excerpt::Excerpt;
 
 /// Past this many, more problems only bury the first.
 const MOST_SHOWN: usize = 50;
@@ -111,6 +114,7 @@ impl Problem {
                 labelled_files.push(span.file);
             }
         }
+        let width = look.width.max(20);
         let theme = match look.colour {
             true => {
                 GraphicalTheme { styles: miette::ThemeStyles::ansi(), ..GraphicalTheme::unicode() }
@@ -118,7 +122,7 @@ impl Problem {
             false => GraphicalTheme::unicode_nocolor(),
         };
         let handler = GraphicalReportHandler::new_themed(theme)
-            .with_width(look.width.max(20))
+            .with_width(width)
             .with_break_words(false)
             .with_word_splitter(textwrap::WordSplitter::NoHyphenation)
             .with_word_separator(textwrap::WordSeparator::AsciiSpace);
@@ -129,7 +133,7 @@ impl Problem {
             let mut part =
                 MietteDiagnostic::new(if index == 0 { &self.message } else { "and here" });
             part.help = self.help.clone().filter(|_| index + 1 == reports);
-            let report = self.report(part, labelled_files.get(index).copied(), files);
+            let report = self.report(part, labelled_files.get(index).copied(), files, width);
             if handler.render_report(&mut drawn, report.as_ref()).is_err() {
                 return format!("{}\n", self.message);
             }
@@ -142,6 +146,7 @@ impl Problem {
         mut part: MietteDiagnostic,
         id: Option<u32>,
         files: &[SourceFile],
+        width: usize,
     ) -> miette::Report {
         let Some(file) = id.and_then(|id| files.get(id as usize)) else { return part.into() };
         let name = display_path(&file.path);
@@ -155,8 +160,9 @@ impl Problem {
             let label = Some(label.clone()).filter(|label| !label.is_empty());
             LabeledSpan::new_with_span(label, span.start as usize..span.end as usize)
         });
-        miette::Report::from(part.with_labels(labels))
-            .with_source_code(NamedSource::new(name, without_secrets(&file.text)))
+        let mut labels: Vec<LabeledSpan> = labels.collect();
+        let excerpt = Excerpt::new(name, &without_secrets(&file.text), &mut labels, width);
+        miette::Report::from(part.with_labels(labels)).with_source_code(excerpt)
     }
 }
 
