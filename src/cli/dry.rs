@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 use std::process::ExitCode;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use serde_json::json;
 
@@ -10,6 +10,7 @@ use super::{Failure, Invocation, Outcome, run, screen};
 use crate::notice::{Explanation, Level, Notice, Observer, RunId};
 use crate::orchestrator::Order;
 use crate::record::RunState;
+use crate::sync::lock;
 
 /// What would become of one run.
 struct Foreseen {
@@ -33,7 +34,7 @@ struct Forecaster(Arc<Mutex<Forecast>>);
 
 impl Observer for Forecaster {
     fn notice(&mut self, notice: Notice<'_>) {
-        let mut forecast = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut forecast = lock(&self.0);
         let run = match notice {
             Notice::Judged { run, .. }
             | Notice::Command { run, .. }
@@ -96,7 +97,7 @@ fn foresee(
             Some(problems) if result.exit_code == 2 => Err(Failure::Invalid(problems)),
             Some(problems) => Err(Failure::Other(problems)),
             None if result.exit_code != 0 => Ok(run::exit_code(result.exit_code)),
-            None => report(&forecaster.0.lock().unwrap_or_else(PoisonError::into_inner)),
+            None => report(&lock(&forecaster.0)),
         }
     })
 }

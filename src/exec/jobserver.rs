@@ -11,11 +11,12 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 
 use rustix::fs::{FileType, OFlags};
 use tokio::net::unix::pipe::Receiver;
 
+use crate::sync::lock;
 use crate::sys;
 use flags::Address;
 
@@ -147,7 +148,7 @@ impl Jobserver {
     }
 
     fn held(&self) -> MutexGuard<'_, Vec<u8>> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.held)
     }
 }
 

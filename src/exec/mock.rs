@@ -1,12 +1,13 @@
 //! An executor for tests: it starts nothing, and answers as it is told to.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
 use super::{Command, Control, Execution, Executor, Exit, Link, Stream};
+use crate::sync::lock;
 
 /// Records the commands that it is given, and replies by rule. Clones share rules and record.
 ///
@@ -58,7 +59,7 @@ impl MockExecutor {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -1,12 +1,13 @@
 //! The rows of the progress display. indicatif draws each one; the screen places them.
 
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 
 use super::paint::{BOLD, DIM, GREEN, Label, Paint, RED, fit};
+use crate::sync::lock;
 use crate::text::duration::human;
 
 /// Wider bars are no easier to read.
@@ -143,7 +144,7 @@ struct Canvas(Arc<Mutex<String>>);
 
 impl Canvas {
     fn take(&self) -> String {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.0))
     }
 }
 
@@ -154,7 +155,7 @@ impl TermLike for Canvas {
 
     fn write_str(&self, text: &str) -> io::Result<()> {
         if !text.trim().is_empty() {
-            text.clone_into(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+            text.clone_into(&mut lock(&self.0));
         }
         Ok(())
     }

@@ -5,13 +5,14 @@
 //! a resize or a typed newline would spoil.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, Once};
 
 use rustix::io::Errno;
 
 use super::paint::printable;
 use super::streams::{Destinations, terminal_size, write_all};
 use crate::exec::Stream;
+use crate::sync::lock;
 use crate::sys;
 
 const FULL: usize = 64 * 1024;
@@ -242,7 +243,7 @@ impl StatusLine {
     }
 
     pub(super) fn screen(&self) -> MutexGuard<'_, Screen> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     /// Shows `text` at once; an empty one removes the line. A pipe gets `in_a_pipe` as an

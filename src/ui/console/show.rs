@@ -10,7 +10,7 @@ use crate::diagnostic::Problem;
 use crate::exec::Stream;
 use crate::notice::{Level, Notice, RunId, RunView, WaveId};
 use crate::record::RunState;
-use crate::taskfile::Each;
+use crate::taskfile::{Each, events};
 use crate::ui::paint::{DIM, Label, printable};
 use crate::ui::screen::Screen;
 use crate::ui::streams::reader_has_left;
@@ -84,7 +84,7 @@ impl State {
     }
 
     fn event(&mut self, name: &str, run: Option<RunView>) {
-        if name.starts_with("service_ready:")
+        if events::subject(name, events::SERVICE_READY).is_some()
             && let Some(active) = run.and_then(|run| self.active.get_mut(&run.id))
         {
             active.is_up = active.is_service;
