@@ -4,34 +4,20 @@ use std::io;
 
 use console::{Alignment, Style, measure_text_width, pad_str, truncate_str};
 
-use super::{Failure, Invocation, Outcome, screen};
+use super::options::Options;
+use super::records::Records;
+use super::{Failure, Outcome, Request, screen};
 use crate::record::{RunRecord, RunState};
-use crate::store::StateDir;
-use crate::store::history::{History, record_json};
+use crate::store::history::record_json;
 use crate::text::duration::human;
 
-pub(super) fn history(invocation: &Invocation) -> History {
-    History::new(&StateDir::of_project(&invocation.project.root))
-}
-
-/// The runs of the task with this name or alias, which may have left the task file since.
-pub(super) fn runs_of(invocation: &Invocation, name: &str) -> Result<Vec<RunRecord>, Failure> {
-    let task = invocation.project.require(name);
-    let runs = history(invocation)
-        .runs(Some(task.as_ref().map_or(name, |task| &task.name)))
-        .map_err(Failure::other)?;
-    match task {
-        Err(problem) if runs.is_empty() => Err(problem.into()),
-        _ => Ok(runs),
-    }
-}
-
-pub(super) fn list(invocation: Invocation, task: Option<String>) -> Outcome {
+pub(super) fn list(request: Request, task: Option<String>) -> Outcome {
+    let records = Records::of(request)?;
     let runs = match &task {
-        Some(name) => runs_of(&invocation, name)?,
-        None => history(&invocation).runs(None).map_err(Failure::other)?,
+        Some(name) => records.runs_of(name)?,
+        None => records.history().runs(None).map_err(Failure::other)?,
     };
-    if invocation.options.json {
+    if records.options.json {
         return screen::print_json(&runs.iter().map(record_json).collect());
     }
     if runs.is_empty() {
@@ -49,7 +35,7 @@ pub(super) fn list(invocation: Invocation, task: Option<String>) -> Outcome {
             [started, run.label.clone(), run.state.to_string(), human(run.duration), remarks(run)];
         (cells.to_vec(), Some(run.state))
     };
-    print_table(&invocation, runs.iter().map(row).collect(), 2)
+    print_table(&records.options, runs.iter().map(row).collect(), 2)
 }
 
 pub(super) fn remarks(run: &RunRecord) -> String {
@@ -67,12 +53,12 @@ pub(super) fn remarks(run: &RunRecord) -> String {
 
 /// Each row's state colours its cell in `state_column`.
 pub(super) fn print_table(
-    invocation: &Invocation,
+    options: &Options,
     rows: Vec<(Vec<String>, Option<RunState>)>,
     state_column: usize,
 ) -> Outcome {
     const WIDEST_COLUMN: usize = 48;
-    let colour = screen::look(invocation.options.color, io::stdout()).colour;
+    let colour = screen::look(options.color, io::stdout()).colour;
     let columns = screen::columns(io::stdout()).filter(|_| rustix::termios::isatty(io::stdout()));
     let width_of = |column| {
         rows.iter()

@@ -9,13 +9,13 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::json;
 
-use super::history::{history, runs_of};
-use super::{Failure, Invocation, Outcome, screen};
+use super::records::Records;
+use super::{Failure, Outcome, Request, screen};
 use crate::diagnostic::Problem;
 use crate::record::RunRecord;
+use crate::store::FileId;
 use crate::store::history::record_json;
 use crate::store::service_log::ServiceLog;
-use crate::store::{FileId, StateDir};
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 /// How far a file's time can lag behind the clock.
@@ -28,12 +28,11 @@ struct Latest {
 }
 
 /// Of the latest run that really ran: one that was up to date or skipped has nothing to show.
-fn latest(invocation: &Invocation, name: &str) -> Result<Latest, Failure> {
-    let (runs, history) = (runs_of(invocation, name)?, history(invocation));
+fn latest(records: &Records, name: &str) -> Result<Latest, Failure> {
+    let (runs, history) = (records.runs_of(name)?, records.history());
     let has_run = |run: &RunRecord| !run.commands.is_empty() || history.log_path(&run.id).exists();
     let run = runs.into_iter().rfind(has_run);
-    let task = invocation.project.find(name).map_or(name, |task| &task.name);
-    let supervised = ServiceLog::new(&StateDir::of_project(&invocation.project.root), task).paths();
+    let supervised = ServiceLog::new(&records.state_dir(), records.full_name(name)).paths();
     let written = supervised.iter().filter_map(|it| fs::metadata(it).ok()?.modified().ok()).max();
     let is_later =
         |written| run.as_ref().is_none_or(|run| written + FILE_TIME_STEP >= run.started_at);
@@ -44,11 +43,12 @@ fn latest(invocation: &Invocation, name: &str) -> Result<Latest, Failure> {
     Ok(Latest { run, files })
 }
 
-pub(super) fn logs(invocation: Invocation, name: &str) -> Outcome {
-    if invocation.options.follow {
-        return follow(&invocation, name);
+pub(super) fn logs(request: Request, name: &str) -> Outcome {
+    let records = Records::of(request)?;
+    if records.options.follow {
+        return follow(&records, name);
     }
-    let Latest { run, files } = latest(&invocation, name)?;
+    let Latest { run, files } = latest(&records, name)?;
     if files.is_empty() {
         return Err(Failure::other(format!("history has no run of `{name}` that ran a command")));
     }
@@ -56,7 +56,7 @@ pub(super) fn logs(invocation: Invocation, name: &str) -> Outcome {
     for path in &files {
         open(path)?.map(|mut file| file.read_to_end(&mut log)).transpose().map_err(unreadable)?;
     }
-    if invocation.options.json {
+    if records.options.json {
         let output = String::from_utf8_lossy(&log);
         return screen::print_json(
             &json!({ "run": run.as_ref().map(record_json), "output": output }),
@@ -71,14 +71,14 @@ pub(super) fn logs(invocation: Invocation, name: &str) -> Outcome {
 }
 
 /// Goes on through rotations and later runs, until it is interrupted or its reader leaves.
-fn follow(invocation: &Invocation, name: &str) -> Outcome {
-    if invocation.options.json {
+fn follow(records: &Records, name: &str) -> Outcome {
+    if records.options.json {
         return Err(Problem::new("`--follow` and `--json` cannot be used together").into());
     }
     let mut known: Vec<(FileId, File)> = Vec::new();
     while !reader_has_gone() {
         let mut before = std::mem::take(&mut known);
-        for path in latest(invocation, name)?.files {
+        for path in latest(records, name)?.files {
             let Some(file) = open(&path)? else { continue };
             let id = FileId::of(&file.metadata().map_err(unreadable)?);
             let same = before.extract_if(.., |(old, _)| *old == id).next();

@@ -14,6 +14,7 @@ mod locate;
 mod logs;
 mod options;
 mod queues;
+mod records;
 mod request;
 mod run;
 mod screen;
@@ -54,9 +55,9 @@ fn dispatch(action: Action, request: Request) -> Outcome {
         Action::Question => dry::question(request.load()?),
         Action::Evaluate(variable) => evaluate::evaluate(request.load()?, variable),
         Action::Clean => run::clean(request.load()?),
-        Action::History(task) => history::list(request.load()?, task),
-        Action::Logs(task) => logs::logs(request.load()?, &task),
-        Action::Status => status::status(request.load()?),
+        Action::History(task) => history::list(request, task),
+        Action::Logs(task) => logs::logs(request, &task),
+        Action::Status => status::status(request),
 
         Action::Watch => watch::watch(request.load()?),
 

@@ -172,7 +172,7 @@ pub(super) fn show(invocation: Invocation, name: &str) -> Outcome {
         heading += &format!(", {dead_lettered} in a dead-letter queue");
     }
     screen::print(&format!("{}: {heading}\n", screen::one_line(name)))?;
-    history::print_table(&invocation, items.iter().map(row).collect(), 1)?;
+    history::print_table(&invocation.options, items.iter().map(row).collect(), 1)?;
     match (ready + leased + dead).saturating_sub(items.len() as u64) {
         0 => Ok(ExitCode::SUCCESS),
         more => screen::print(&format!("and {more} more; --json lists all\n")),

@@ -1,12 +1,13 @@
 //! `--status`: each task's latest run, and what is in the background. It asks no other process.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 
-use super::history::{history, print_table, remarks};
-use super::{Failure, Invocation, Outcome, screen};
+use super::history::{print_table, remarks};
+use super::records::Records;
+use super::{Failure, Outcome, Request, screen};
 use crate::record::{RunRecord, RunState};
 use crate::schedule::next_tick;
 use crate::store::history::record_json;
@@ -16,18 +17,22 @@ use crate::text::duration::human;
 
 struct Entry<'a> {
     name: &'a str,
-    kind: Kind,
+    /// Unknown without its definition, unless it runs as a service.
+    kind: Option<Kind>,
     cron: Option<&'a Cron>,
+    /// Those that it is the worker of.
+    queues: Vec<&'a str>,
     run: Option<&'a RunRecord>,
     /// Its command runs under a keeper.
     service: Option<&'a Service>,
 }
 
-pub(super) fn status(invocation: Invocation) -> Outcome {
-    let state = invocation.source.file.as_deref().map(State::of).transpose();
+pub(super) fn status(request: Request) -> Outcome {
+    let records = Records::of(request)?;
+    let state = records.source.file.as_deref().map(State::of).transpose();
     let state = state.map_err(Failure::other)?.unwrap_or_default();
     let services: Vec<&Service> = state.live_services().collect();
-    let runs = history(&invocation).runs(None).map_err(Failure::other)?;
+    let runs = records.history().runs(None).map_err(Failure::other)?;
     let mut latest: HashMap<&str, &RunRecord> = HashMap::new();
     for run in &runs {
         // One that is still going says more than a later one that has ended.
@@ -38,22 +43,33 @@ pub(super) fn status(invocation: Invocation) -> Outcome {
             latest.insert(&run.task, run);
         }
     }
-    let entry = |name, kind, cron| {
+    let entry = |name| {
         let service = services.iter().copied().rfind(|service| service.task == name);
-        Entry { name, kind, cron, run: latest.get(name).copied(), service }
+        let (kind, run) = (service.map(|_| Kind::Service), latest.get(name).copied());
+        Entry { name, kind, cron: None, queues: Vec::new(), run, service }
     };
-    let project = &invocation.project;
-    let listed = project
-        .tasks()
-        .filter(|task| !task.private || task.cron.is_some() || latest.contains_key(&*task.name));
-    let mut entries: Vec<Entry> =
-        listed.map(|task| entry(&*task.name, task.kind, task.cron.as_ref())).collect();
-    let unlisted = services.iter().filter(|service| project.find(&service.task).is_none());
-    entries.extend(unlisted.map(|service| entry(&service.task, Kind::Service, None)));
-    if invocation.options.json {
+    let mut entries = Vec::new();
+    let mut undefined: BTreeSet<&str> = services.iter().map(|service| &*service.task).collect();
+    if let Ok(project) = &records.project {
+        let is_in_use = |name: &str| latest.contains_key(name) || state.knows(name);
+        let listed =
+            project.tasks().filter(|it| !it.private || it.cron.is_some() || is_in_use(&it.name));
+        entries.extend(listed.map(|task| Entry {
+            kind: Some(task.kind),
+            cron: task.cron.as_ref(),
+            queues: project.queues_of(task).map(|queue| &*queue.name).collect(),
+            ..entry(&*task.name)
+        }));
+        undefined.retain(|name| project.find(name).is_none());
+    } else {
+        undefined.extend(latest.keys());
+        undefined.extend(state.schedules.union(&state.disabled).map(String::as_str));
+    }
+    entries.extend(undefined.into_iter().map(entry));
+    if records.options.json {
         return screen::print_json(&entries.iter().map(|entry| entry.json(&state)).collect());
     }
-    print_table(&invocation, entries.iter().map(|entry| entry.row(&state)).collect(), 1)
+    print_table(&records.options, entries.iter().map(|entry| entry.row(&state)).collect(), 1)
 }
 
 impl Entry<'_> {
@@ -65,6 +81,12 @@ impl Entry<'_> {
             }
             state => state,
         }
+    }
+
+    /// The supervisor that `--start` has given its schedule or its queues to.
+    fn started_in(&self, state: &State) -> Option<u32> {
+        let supervisor = state.schedules.contains(self.name).then(|| state.live_supervisor());
+        Some(supervisor??.process.pid)
     }
 
     fn json(&self, state: &State) -> Value {
@@ -82,13 +104,16 @@ impl Entry<'_> {
                 "server_pid": state.server_of_schedule(self.name),
             })
         });
+        let worker = self.started_in(state).filter(|_| !self.queues.is_empty());
+        let worker = worker.map(|pid| json!({ "queues": self.queues, "supervisor_pid": pid }));
         json!({
             "name": self.name,
-            "kind": self.kind.name(),
+            "kind": self.kind.map(Kind::name),
             "state": self.state().map_or("never-run", RunState::name),
             "run": self.run.map(record_json),
             "service": service,
             "schedule": schedule,
+            "worker": worker,
             "disabled": state.disabled.contains(self.name),
         })
     }
@@ -100,7 +125,9 @@ impl Entry<'_> {
                 let age = human(Duration::from_secs(age.try_into().unwrap_or(0)));
                 (readiness(service), format!("for {age}"), whereabouts(service, state))
             }
-            (None, Some(run)) if self.kind == Kind::Service && run.state == RunState::Cancelled => {
+            (None, Some(run))
+                if self.kind == Some(Kind::Service) && run.state == RunState::Cancelled =>
+            {
                 ("stopped", when(run), remarks(run))
             }
             (None, Some(run)) => (run.state.name(), when(run), remarks(run)),
@@ -109,10 +136,9 @@ impl Entry<'_> {
         let background = match self.cron {
             _ if state.disabled.contains(self.name) => "disabled".into(),
             Some(cron) => self.schedule(cron, state),
-            None if state.schedules.contains(self.name) && state.live_supervisor().is_some() => {
-                "waits for items in the background".into()
-            }
-            None => String::new(),
+            None if self.started_in(state).is_none() => String::new(),
+            None if self.queues.is_empty() => "is served in the background".into(),
+            None => "waits for items in the background".into(),
         };
         let notes: Vec<String> =
             [background, remark].into_iter().filter(|it| !it.is_empty()).collect();
