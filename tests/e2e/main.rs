@@ -1,7 +1,6 @@
 //! Tests that run the real binary.
 
-pub mod support;
-
+mod architecture;
 mod arguments;
 mod command_line;
 mod cron;
@@ -18,8 +17,10 @@ mod running;
 mod services;
 mod setup;
 mod signals;
+mod status;
 mod supervision;
 mod supervisor;
+mod support;
 mod task_file;
 mod terminal;
 mod watch;
