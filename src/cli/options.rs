@@ -61,7 +61,7 @@ pub(super) struct Options {
     /// With --watch: look for changes by polling
     #[arg(long, help_heading = "Run", display_order = 101)]
     pub poll: bool,
-    /// With --watch: clear the screen before each run
+    /// With --watch: clear the screen before each rerun
     #[arg(long, help_heading = "Run", display_order = 102)]
     pub clear: bool,
 
@@ -219,7 +219,7 @@ pub(super) struct Actions {
     /// Print a manual page
     #[arg(long, value_name = "PAGE", help_heading = "Set up")]
     pub man: Option<Option<ManPage>>,
-    /// Delete the project's history, fingerprints and cached outputs
+    /// Delete fingerprints and cached outputs; history and queues stay
     #[arg(long, help_heading = "Set up")]
     pub clean: bool,
 }

@@ -73,3 +73,15 @@ fn too_many_instances_are_refused_before_any_runs() {
         task t { each "<< many >>" "<< more >>"; run "echo ran"; }"#;
     Project::new(kdl).run(&["t"]).exits(2).stdout_is("").stderr_has("100000");
 }
+
+#[test]
+fn numbers_in_each_and_in_a_list_are_text_until_a_filter_converts_them() {
+    let project = Project::new(
+        r##"vars { sizes 2 10 }
+            task a {
+                each 3
+                run #"echo << item == "3" >> << item | int * 2 >> << sizes | map("int") | max >>"#
+            }"##,
+    );
+    project.run(&["a"]).succeeds().stdout_has("true 6 10\n");
+}
