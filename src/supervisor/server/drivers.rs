@@ -16,6 +16,8 @@ use crate::watch::{Interest, Watcher, definitions};
 
 /// Nothing announces the death of a shell or the end of a folder in use, so they are looked for.
 const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
+/// A file that is being written may load without its tasks, so a schedule outlasts them this long.
+const LONGEST_SAVE: Duration = Duration::from_secs(5);
 
 impl Server {
     /// Each driver costs nothing while it has no work. They end if the state file was lost and
@@ -59,13 +61,24 @@ impl Server {
                 let _ = self.reload();
             }
             self.relay.ask_if_done();
+            let has_lost_some = self.schedules.borrow().keys().any(|name| !self.can_serve(name));
             tokio::select! {
                 _ = changes.changed() => {}
                 _ = watcher.next() => drop(is_following.then(|| self.reload())),
                 // A folder is deleted some time after the files in it.
                 () = tokio::time::sleep(BETWEEN_LOOKS), if is_missing => {}
+                () = tokio::time::sleep(LONGEST_SAVE), if has_lost_some => {
+                    self.change_schedules(|all| all.retain(|name, _| self.can_serve(name)));
+                }
             }
         }
+    }
+
+    fn can_serve(&self, name: &str) -> bool {
+        let project = self.handle.project();
+        let has_work =
+            |task: &Task| task.cron.is_some() || project.queues_of(task).next().is_some();
+        project.find(name).is_some_and(|task| has_work(task))
     }
 
     async fn autostop(&self) {

@@ -202,13 +202,7 @@ impl Server {
             // Every wave keeps its project alive, so equal ones are shared.
             return Ok(known);
         }
-        let is_served = |name: &str| {
-            project
-                .find(name)
-                .is_some_and(|task| task.cron.is_some() || project.queues_of(task).next().is_some())
-        };
         self.handle.set_project(project.clone());
-        self.change_schedules(|schedules| schedules.retain(|name, _| is_served(name)));
         Ok(project)
     }
 

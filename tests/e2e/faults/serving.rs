@@ -174,6 +174,16 @@ fn a_server_outlives_its_task_file() {
 }
 
 #[test]
+fn a_schedule_outlasts_a_task_file_that_is_read_while_it_is_being_saved() {
+    let served = Served::new(Project::gated(SERVED), false);
+    let save = "cp runner.kdl kept; : > runner.kdl; runner --trigger poke; cat kept > runner.kdl";
+    served.sh(save).succeeds();
+    served.answers();
+    assert_eq!(served.scheduler(), Some(served.server));
+    served.ticks_on();
+}
+
+#[test]
 fn a_watch_goes_on_when_its_project_comes_back() {
     let kdl = |word| format!(r#"task t {{ watch none; run "echo {word} >> ../ran" }}"#);
     let project = Project::empty().file("inner/runner.kdl", kdl("old"));
