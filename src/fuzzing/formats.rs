@@ -80,9 +80,9 @@ pub(super) fn syntax(bytes: &[u8]) {
     }
     if let Err(problems) = taskfile::syntax::parse_as(Version::Two, &text, 0) {
         let message = &problems[0].message;
-        // It also takes some of the characters that KDL forbids.
-        let is_refused = || kdl::KdlDocument::parse_v2(&text).is_err();
-        assert!(message.contains("forbids") || is_refused(), "{message}");
+        // It also takes some characters that KDL forbids, and `'a b'` as two words.
+        let is_meant = message.contains("forbids") || message.contains("single-quoted");
+        assert!(is_meant || kdl::KdlDocument::parse_v2(&text).is_err(), "{message}");
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) const BOUNDED: &str = "_bounded";
 pub(super) const COPIED: &str = "_copied";
 
 /// One unit is a step, or 64 bytes built.
-const FUEL: u64 = 1_000_000;
+const FUEL: u64 = if cfg!(fuzzing) { 10_000 } else { 1_000_000 };
 
 static ENVIRONMENT: LazyLock<Result<Environment<'static>, Error>> = LazyLock::new(|| {
     let mut environment = Environment::new();

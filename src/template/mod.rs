@@ -30,7 +30,8 @@ use scan::{Kind, Part};
 pub(crate) use shell::check_shell_append;
 pub(crate) use value::Value;
 
-pub(crate) const MAX_BYTES: usize = 16 << 20;
+/// Lower for the fuzzer, which would spend its time on inputs that come close.
+pub(crate) const MAX_BYTES: usize = if cfg!(fuzzing) { 64 << 10 } else { 16 << 20 };
 const MAX_NESTING: usize = 64;
 
 /// Checked text with `<< expressions >>` and `<% tags %>`.
