@@ -114,6 +114,14 @@ fn built_in_rules_are_spelled_out() {
 }
 
 #[test]
+fn a_file_s_name_is_no_pattern() {
+    if has("make") {
+        let kdl = from_text("Makefile", "!a.o: b{c}.c\n\ttrue\n").kdl;
+        assert!(kdl.contains(r"b\{c\}.c") && kdl.contains(r"\!a.o"), "{kdl}");
+    }
+}
+
+#[test]
 fn endless_make_variables_end_in_a_warning() {
     if has("make") {
         let imported = from_text("Makefile", "A = $(B) $(B)\nB = $(A) $@\nall:\n\techo $(A)\n");

@@ -10,5 +10,5 @@ mod suggest;
 pub(crate) mod tokens;
 
 pub(crate) use decode::decode;
-pub(crate) use quote::quote;
+pub(crate) use quote::{quote, single_quoted};
 pub(crate) use suggest::suggest;

@@ -8,11 +8,11 @@ const RESERVED: &str = "case coproc do done elif else end esac fi for foreach fu
 
 /// One shell word that stands for `text` anywhere in a command; bare where that is safe.
 pub(crate) fn quote(text: &str) -> Cow<'_, str> {
-    if is_safe_bare(text) {
-        Cow::Borrowed(text)
-    } else {
-        Cow::Owned(format!("'{}'", text.replace('\'', r"'\''")))
-    }
+    if is_safe_bare(text) { Cow::Borrowed(text) } else { Cow::Owned(single_quoted(text)) }
+}
+
+pub(crate) fn single_quoted(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
 }
 
 fn is_safe_bare(text: &str) -> bool {

@@ -6,6 +6,7 @@ use super::Makefile;
 use super::database::Rule;
 use super::expand::Expander;
 use super::syntax::references;
+use crate::files;
 use crate::import::model::{Call, ECHO_NOTE, Setting, Step, Task, Variable, add_note};
 use crate::import::phrase::Phrase;
 use crate::text::quote;
@@ -98,10 +99,7 @@ impl Targets<'_> {
             let command = format!("test ! -e {}", quote(&rule.target)).into();
             return task.settings.push(Setting::Require { command, skip: true, message: None });
         }
-        let glob = |name: &String| {
-            let guard = if name.starts_with('!') { "./" } else { "" };
-            Phrase::from(format!("{guard}{}", globset::escape(name)))
-        };
+        let glob = |name: &String| Phrase::from(files::escape(name));
         let mut seen = HashSet::new();
         task.sources =
             rule.prerequisites.iter().filter(|name| seen.insert(*name)).map(glob).collect();

@@ -4,7 +4,7 @@ use super::NOTHING;
 use super::command::Commands;
 use super::lexer::{After, Frame, Lexer, ParameterPart};
 use crate::template::error::Fault;
-use crate::text;
+use crate::text::{self, single_quoted};
 
 impl Lexer {
     /// Text that the shell reads, here and before the code `next`, as exactly `words`.
@@ -133,10 +133,6 @@ impl Lexer {
             Ok(format!("({word})"))
         }
     }
-}
-
-fn single_quoted(word: &str) -> String {
-    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 fn in_double_quotes(word: &str) -> String {
