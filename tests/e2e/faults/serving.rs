@@ -200,12 +200,19 @@ fn schedules_and_queues_go_on_when_the_clock_jumps() {
     if !cfg!(target_os = "linux") || !require_program("faketime") {
         return;
     }
+    // The wrapper owns the library's shared memory, of which each process would else leave its own.
+    let lender = Project::gated("");
+    let lend = "printenv LD_PRELOAD FAKETIME_SHARED > lent; ./await over";
+    let mut command = lender.command("faketime", &["-m", "-f", "+0", "sh", "-c", lend]);
+    let wrapper = Running::start(&mut command, None);
+    wrapper.wait_until("it has said what to load", || lender.lines("lent").len() == 2);
+    let lent = lender.lines("lent");
     for watches in [true, false] {
         let project = Project::gated(SERVED).file("clock", "+0");
-        let library = project.sh("faketime -m -f +0 printenv LD_PRELOAD").succeeds().stdout;
         let clock = project.path("clock");
         let project = project
-            .env("LD_PRELOAD", library.trim())
+            .env("LD_PRELOAD", &lent[0])
+            .env("FAKETIME_SHARED", &lent[1])
             .env("FAKETIME_TIMESTAMP_FILE", clock)
             .env("FAKETIME_NO_CACHE", "1")
             .env("FAKETIME_DONT_FAKE_MONOTONIC", "1");
@@ -219,6 +226,8 @@ fn schedules_and_queues_go_on_when_the_clock_jumps() {
         served.answers();
         assert_eq!(served.lines("done"), ["a", "last"]);
     }
+    lender.write("over", "");
+    wrapper.wait().succeeds();
 }
 
 #[test]
