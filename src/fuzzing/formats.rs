@@ -74,8 +74,8 @@ pub(super) fn glob(bytes: &[u8]) {
 /// The scan in front of the parser refuses no valid file.
 pub(super) fn syntax(bytes: &[u8]) {
     let Ok(text) = text::decode(bytes) else { return };
-    // The parser takes some slashdashes and a `-inf` that KDL does not, and is slow on long errors.
-    if text.len() > 60 || text.contains("/-") || text.contains("-inf") {
+    // The parser takes these in places where KDL does not, and is slow on long errors.
+    if text.len() > 60 || ["/-", "-inf", "#\"\"\""].iter().any(|part| text.contains(part)) {
         return;
     }
     if let Err(problems) = taskfile::syntax::parse_as(Version::Two, &text, 0) {

@@ -26,6 +26,8 @@ pub(super) fn print(tokens: &[Token<'_>]) -> String {
         }
         rest = after;
     }
+    // The end of the file ends a node by itself.
+    page.continued = false;
     page.end_line();
     page.text
 }

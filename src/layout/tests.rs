@@ -53,6 +53,11 @@ fn indents_continued_lines() {
 }
 
 #[test]
+fn a_backslash_at_the_very_end_gains_only_a_newline() {
+    check("a b\\ ", "a b \\\n");
+}
+
+#[test]
 fn kdl_1_stays_kdl_1() {
     check(
         "task \"a\"   private=true {\nrun r#\"x \"y\"\n z\\\"#\nenv {A \"b\";}\n}",
