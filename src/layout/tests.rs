@@ -66,6 +66,11 @@ fn kdl_1_stays_kdl_1() {
 }
 
 #[test]
+fn a_vertical_tab_ends_no_comment_in_kdl_1() {
+    check("a  true // b\u{b}c\n", "a true // b\u{b}c\n");
+}
+
+#[test]
 fn refuses_what_is_not_kdl() {
     assert_eq!(format("task {"), Err(LayoutError::Invalid));
 }

@@ -58,7 +58,9 @@ fn measure(text: &str, first: char, version: Version) -> (Kind, usize) {
         _ if text.starts_with("/-") => (Kind::Slashdash, 2),
         _ if text.starts_with("/*") => (Kind::BlockComment, block_comment(text)),
         _ if text.starts_with("//") => {
-            (Kind::LineComment, text.find(is_newline).unwrap_or(text.len()))
+            // A vertical tab ends no line in KDL 1.
+            let ends = |c| is_newline(c) && (c != '\u{b}' || version == Version::Two);
+            (Kind::LineComment, text.find(ends).unwrap_or(text.len()))
         }
         _ => string(text, version).unwrap_or_else(|| {
             let ends = |c: char| is_space(c) || is_newline(c) || "={};\\()/\"".contains(c);
