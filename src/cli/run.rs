@@ -177,6 +177,8 @@ pub(super) fn serve(
     driver: impl AsyncFnOnce(Handle) -> Outcome,
 ) -> Outcome {
     let runtime = runtime()?;
+    // The process ends with this, and freeing thousands of tasks one by one takes a while.
+    std::mem::forget(invocation.project.clone());
     let (core, handle) = Core::new(setup);
     let (ending, outcome) = runtime.block_on(async {
         let mut core = std::pin::pin!(core.run());

@@ -116,7 +116,7 @@ impl Engine {
         self.forget_shutdown_events();
         self.runs.values_mut().for_each(|run| run.progress.killed = true);
         self.drain();
-        for id in self.runs.keys().copied().collect::<Vec<_>>() {
+        for id in self.runs_where(|_| true) {
             if let Some(why) = self.runs.get(&id).and_then(|run| run.service.doomed.clone()) {
                 self.halt(id, Halt::Cancel(why));
             }

@@ -1,6 +1,6 @@
 //! What can hold back a run whose needs are met: the graph's order, and its `concurrency`.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use super::run::{Next, Standing, Wait};
 use super::{Chore, Effect, Engine};
@@ -43,7 +43,7 @@ impl Engine {
             return None;
         }
         let (graph, own) = (wave.request.project.graph(), run.task().id);
-        let mut seen = HashSet::from([own]);
+        let mut seen = HashSet::from_iter([own]);
         let mut stack = vec![own];
         let mut latest = None;
         while let Some(task) = stack.pop() {
@@ -119,10 +119,9 @@ impl Engine {
         if self.busy > serving {
             return false;
         }
-        let Some((&id, run)) = self.runs.iter_mut().find(|(_, run)| run.wait == Wait::Order) else {
-            return false;
-        };
-        run.place.unordered = true;
+        let stalled = self.runs.iter().filter(|(_, run)| run.wait == Wait::Order);
+        let Some(id) = stalled.map(|(id, _)| *id).min() else { return false };
+        self.run(id).place.unordered = true;
         self.proceed(id, Next::Admit);
         true
     }

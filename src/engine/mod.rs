@@ -25,10 +25,11 @@ mod tests;
 mod timers;
 mod wave;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::HashMap;
 pub(crate) use outcome::{Fault, Limit, Outcome, Why};
 pub(crate) use protocol::*;
 
@@ -44,12 +45,14 @@ use wave::Wave;
 const MOVES_IN_A_TICK: usize = 4096;
 /// So must a storm of triggers, in which one move has hundreds of effects.
 const EFFECTS_IN_A_TICK: usize = 4 * MOVES_IN_A_TICK;
+const EFFECTS_KEPT_ROOM_FOR: usize = 64;
 
 #[derive(Default)]
 pub(crate) struct Engine {
     now: Duration,
     waves: BTreeMap<WaveId, Wave>,
-    runs: BTreeMap<RunId, Box<Run>>,
+    /// In no order: whatever has effects goes through [`Engine::runs_where`].
+    runs: HashMap<RunId, Box<Run>>,
     last_number: u64,
     work: VecDeque<Work>,
     effects: Vec<Effect>,
@@ -110,6 +113,13 @@ impl Engine {
         std::mem::take(&mut self.effects)
     }
 
+    /// Takes back the list of a step's effects, emptied, so that the next step need not grow one.
+    pub fn reuse(&mut self, mut effects: Vec<Effect>) {
+        effects.clear();
+        effects.shrink_to(EFFECTS_KEPT_ROOM_FOR);
+        self.effects = effects;
+    }
+
     /// When the next [`Input::Tick`] is due, if nothing happens before.
     pub fn deadline(&self) -> Option<Duration> {
         self.has_more.then_some(self.now).or(self.timers.next())
@@ -165,6 +175,14 @@ impl Engine {
     /// Every entry point checks that its run is unfinished, and returns after finishing it.
     fn run(&mut self, id: RunId) -> &mut Run {
         self.runs.get_mut(&id).expect("the run is unfinished")
+    }
+
+    /// In the order planned.
+    fn runs_where(&self, is_wanted: impl Fn(&Run) -> bool) -> Vec<RunId> {
+        let wanted = self.runs.iter().filter(|(_, run)| is_wanted(run));
+        let mut ids: Vec<_> = wanted.map(|(id, _)| *id).collect();
+        ids.sort_unstable();
+        ids
     }
 
     fn wave(&mut self, id: WaveId) -> &mut Wave {

@@ -1,7 +1,9 @@
 //! A wave: everything that follows from one outside cause.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
 
 use super::dispatch::Event;
 use super::outcome::{Blame, Ended, Why};
@@ -168,16 +170,15 @@ impl Engine {
         wave.goals.clear();
         wave.plan.retain(|want| !matches!(want, Want::Goal(..)));
 
-        let own = self.runs.iter().filter(|(_, run)| run.wave == id && !run.service.was_ready);
-        let stopped = own.filter(|(_, run)| {
+        let stopped = self.runs_where(|run| {
             let goes_on =
                 run.progress.started || run.origin.standing.handler || run.origin.standing.urgent;
             // A whole stays to report the failure of its part.
             let is_whole = run.progress.started && run.links.awaits.contains(&blame.run);
-            !goes_on || (policy == OnFailure::FailFast && !is_whole)
+            let is_own = run.wave == id && !run.service.was_ready;
+            is_own && (!goes_on || (policy == OnFailure::FailFast && !is_whole))
         });
-        let why = Why::WaveFailed;
-        self.work.extend(stopped.map(|(run, _)| Work::Cancel(*run, why.clone())));
+        self.work.extend(stopped.into_iter().map(|run| Work::Cancel(run, Why::WaveFailed)));
     }
 
     pub(super) fn cancel_target(&mut self, target: &Target) {
@@ -210,12 +211,11 @@ impl Engine {
         wave.events.clear();
         wave.plan.retain(|want| !matches!(want, Want::Goal(..) | Want::Event(_)));
         let mut followed = 0;
-        for (run_id, run) in &mut self.runs {
+        for run in self.runs.values_mut() {
             followed += run.links.followers.extract_if(.., |(wave, _)| *wave == id).count();
-            if run.wave == id && !run.service.was_ready {
-                self.work.push_back(Work::Cancel(*run_id, why.clone()));
-            }
         }
+        let own = self.runs_where(|run| run.wave == id && !run.service.was_ready);
+        self.work.extend(own.into_iter().map(|run| Work::Cancel(run, why.clone())));
         let wave = self.wave(id);
         wave.active -= followed;
         wave.shared.retain(|_, shared| matches!(shared, Shared::Over(_)));

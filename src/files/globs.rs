@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::pattern::{Pattern, resolve};
+use super::paths::resolve;
+use super::pattern::Pattern;
 use super::{FilesError, Found};
 
 /// Parsed patterns, tied to the folder that they are relative to.

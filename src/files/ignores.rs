@@ -8,12 +8,13 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::SystemTime;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder, gitconfig_excludes_path};
 
 use super::Stamp;
+use crate::sync::lock;
 
 /// Parsed ignore files, shared between walks. Each use costs one `stat`.
 #[derive(Default)]
@@ -32,7 +33,7 @@ struct Parsed {
 impl IgnoreFiles {
     fn load(&self, file: &Path) -> Option<Arc<Gitignore>> {
         let stamp = Stamp::of(&fs::metadata(file).ok().filter(fs::Metadata::is_file)?);
-        let mut parsed = self.parsed.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut parsed = lock(&self.parsed);
         let known = parsed.get(file);
         if let Some(known) = known.filter(|known| known.stamp == Some(stamp)) {
             return Some(known.rules.clone());

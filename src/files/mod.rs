@@ -8,6 +8,7 @@ mod globs;
 mod ignores;
 mod index;
 mod name;
+mod paths;
 mod pattern;
 mod stamp;
 #[cfg(test)]
@@ -17,12 +18,13 @@ mod tests;
 mod walk;
 
 use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 pub(crate) use globs::Globs;
 pub(crate) use ignores::{IgnoreFiles, Ignores, git_folder};
 pub(crate) use index::{Generated, Index};
-pub(crate) use pattern::{check_pattern, escape, is_literal, resolve};
+pub(crate) use paths::{normalise, relative_to, resolve};
+pub(crate) use pattern::{check_pattern, escape, is_literal};
 pub(crate) use stamp::Stamp;
 pub(crate) use walk::{Found, Kind, Skip, Walk};
 
@@ -53,25 +55,4 @@ pub(crate) fn expand(dir: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, Fi
 pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
         || error.raw_os_error() == Some(libc::ELOOP)
-}
-
-/// `path` without `.` and `..`, going by its spelling alone.
-pub(crate) fn normalise(path: &Path) -> PathBuf {
-    let mut plain = PathBuf::new();
-    for component in path.components() {
-        match component {
-            Component::CurDir => {}
-            Component::ParentDir if plain.file_name().is_some() => drop(plain.pop()),
-            Component::ParentDir if plain.has_root() => {}
-            other => plain.push(other),
-        }
-    }
-    plain
-}
-
-/// The way from `base` to `path`. Both are absolute and normalised.
-pub(crate) fn relative_to(path: &Path, base: &Path) -> PathBuf {
-    let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
-    let up = base.components().skip(shared).map(|_| Component::ParentDir);
-    up.chain(path.components().skip(shared)).collect()
 }

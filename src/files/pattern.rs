@@ -2,9 +2,10 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use super::name::{NamePattern, class_length};
+use super::paths::{below, resolve};
 use crate::store::StateDir;
 
 const SPECIAL: [char; 7] = ['*', '?', '[', ']', '{', '}', '\\'];
@@ -36,25 +37,6 @@ pub(crate) fn escape(path: &str) -> String {
 /// Whether the pattern is a plain path, usable as it stands.
 pub(crate) fn is_literal(pattern: &str) -> bool {
     !pattern.starts_with('!') && !pattern.contains(SPECIAL)
-}
-
-/// `path` as seen from `dir`, with no `.` or `..` left. As for the kernel, `..` after a symbolic
-/// link is the parent of its target.
-pub(crate) fn resolve(dir: &Path, path: &Path) -> PathBuf {
-    let mut resolved = dir.to_owned();
-    for component in path.components() {
-        match component {
-            Component::CurDir => {}
-            Component::ParentDir => {
-                if resolved.is_symlink() {
-                    resolved = resolved.canonicalize().unwrap_or(resolved);
-                }
-                resolved.pop();
-            }
-            other => resolved.push(other),
-        }
-    }
-    resolved
 }
 
 #[derive(Clone, Debug)]
@@ -107,9 +89,14 @@ impl Pattern {
     }
 
     fn parse_alternative(dir: &Path, text: &str) -> Result<Self, String> {
-        let mut start = PathBuf::from(if text.starts_with('/') { "/" } else { "" });
+        let mut start = PathBuf::with_capacity(text.len());
+        start.push(if text.starts_with('/') { "/" } else { "" });
         let mut segments = Vec::new();
         for part in text.split('/').filter(|part| !matches!(*part, "" | ".")) {
+            if segments.is_empty() && !part.contains(SPECIAL) {
+                start.push(part);
+                continue;
+            }
             let name = NamePattern::parse(part);
             match name.literal() {
                 Some(literal) if segments.is_empty() => start.push(literal),
@@ -127,7 +114,7 @@ impl Pattern {
 
     fn new(dir: &Path, start: PathBuf, segments: Vec<Segment>) -> Self {
         let base = resolve(dir, &start);
-        let shown = base.strip_prefix(dir).map_or(start, Path::to_owned);
+        let shown = below(&base, dir).map_or(start, Path::to_owned);
         Self { base, shown, segments }
     }
 
@@ -164,9 +151,9 @@ impl Pattern {
 
     /// Whether `path` matches as a file, and the positions inside it as a folder.
     fn follow(&self, path: &Path) -> (bool, Vec<usize>) {
-        let Ok(below) = path.strip_prefix(&self.base) else { return (false, Vec::new()) };
+        let Some(names) = below(path, &self.base) else { return (false, Vec::new()) };
         let (mut is_match, mut positions) = (self.is_plain(), vec![0]);
-        for name in below {
+        for name in names {
             is_match = false;
             for position in std::mem::take(&mut positions) {
                 self.step(position, name, |step| {

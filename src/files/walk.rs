@@ -7,6 +7,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::globs::Include;
+use super::paths::join;
 use super::{FilesError, Globs, Ignores, Stamp, is_absent};
 
 /// What is at a path, after following a link.
@@ -273,14 +274,6 @@ impl Walker<'_> {
         self.errors.extend(failure.map(unreadable));
         None
     }
-}
-
-/// [`Path::join`] with one allocation.
-fn join(folder: &Path, name: &OsString) -> PathBuf {
-    let mut path = PathBuf::with_capacity(folder.as_os_str().len() + 1 + name.len());
-    path.push(folder);
-    path.push(name);
-    path
 }
 
 fn describe(

@@ -71,8 +71,12 @@ impl Freshness {
 
     /// True only if the task is up to date and no source or output had to be read to know it.
     pub fn is_fresh_by_stat(&self, inputs: &Inputs) -> bool {
-        !inputs.force
-            && self.assess(inputs, Effort::StatOnly).is_ok_and(|found| found.reasons.is_empty())
+        self.is_fresh(inputs, Effort::StatOnly)
+    }
+
+    /// The same, right after that was asked of another task: it does not look for newer results.
+    pub fn is_fresh_at_a_glance(&self, inputs: &Inputs) -> bool {
+        self.is_fresh(inputs, Effort::Glance)
     }
 
     pub fn begin(&self, inputs: &Inputs) -> Result<Verdict, FreshError> {
@@ -152,10 +156,17 @@ impl Freshness {
         Ok(remove(lock(&self.ledger).path())? + remove(self.cache.folder())?)
     }
 
+    fn is_fresh(&self, inputs: &Inputs, effort: Effort) -> bool {
+        !inputs.force && self.assess(inputs, effort).is_ok_and(|found| found.reasons.is_empty())
+    }
+
     fn assess(&self, inputs: &Inputs, effort: Effort) -> Result<Assessment, FreshError> {
         let subject = Subject::new(&self.root, inputs)?;
         let mut reasons = Vec::from_iter(inputs.force.then_some(Reason::Forced));
-        let entry = lock(&self.ledger).get(&subject.key);
+        let entry = match effort {
+            Effort::Glance => Ok(lock(&self.ledger).get_as_last_read(&subject.key)),
+            _ => lock(&self.ledger).get(&subject.key),
+        };
         let last =
             entry.iter().flatten().find_map(|entry| Some((entry.run, entry.last_success()?)));
         match entry {
@@ -166,7 +177,7 @@ impl Freshness {
         }
         let (last_run, last) = last.unzip();
         let (last, mut now) = (last.unwrap_or_default(), Fingerprint::default());
-        if effort == Effort::StatOnly && !reasons.is_empty() {
+        if effort != Effort::Read && !reasons.is_empty() {
             return Ok(Assessment { subject, reasons, last_run, last, now });
         }
         let known = &last.inputs.sources;

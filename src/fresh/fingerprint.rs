@@ -27,12 +27,18 @@ pub(super) enum Content {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct FileState {
+    #[serde(deserialize_with = "all_at_once")]
     pub path: Vec<u8>,
     pub content: Content,
     pub link: Option<Vec<u8>>,
     pub stamp: Stamp,
     /// Whether an equal stamp proves equal content.
     pub settled: bool,
+}
+
+/// Postcard lays out bytes as it does a list of them, which serde would read one by one.
+fn all_at_once<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<u8>, D::Error> {
+    <&[u8]>::deserialize(from).map(<[u8]>::to_vec)
 }
 
 impl FileState {

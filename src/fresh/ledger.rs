@@ -3,10 +3,11 @@
 //! A record is `kind (1) | instance (32) | run (32) | fingerprint`.
 //! Loading only indexes them; a fingerprint is decoded when its task is asked about.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::{fs, io};
+
+use bytes::Bytes;
+use foldhash::HashMap;
 
 use super::fingerprint::{Digest, Fingerprint, encode};
 use crate::files::Stamp;
@@ -36,7 +37,7 @@ pub(super) struct Entry {
     /// The runs that have started and not been heard of since. Their processes may have died.
     pub open: Vec<Digest>,
     pub finished: bool,
-    last_success: Option<Arc<[u8]>>,
+    last_success: Option<Bytes>,
     sequence: usize,
 }
 
@@ -55,13 +56,13 @@ struct Entries {
 impl Entries {
     fn of(records: &Records) -> Self {
         let mut entries = Self::default();
-        for record in records.iter() {
-            entries.apply(record);
+        for record in records.shared() {
+            entries.apply(&record);
         }
         entries
     }
 
-    fn apply(&mut self, record: &[u8]) -> Option<()> {
+    fn apply(&mut self, record: &Bytes) -> Option<()> {
         let (&kind, rest) = record.split_first()?;
         let (&key, rest) = rest.split_first_chunk()?;
         let (&run, fingerprint) = rest.split_first_chunk()?;
@@ -78,10 +79,10 @@ impl Entries {
             SUCCEEDED if entry.run == run => {
                 // It found that all before it had died.
                 entry.open.clear();
-                (entry.finished, entry.last_success) = (true, Some(fingerprint.into()));
+                (entry.finished, entry.last_success) = (true, Some(record.slice_ref(fingerprint)));
             }
             RESTAMPED if entry.run == run && entry.finished => {
-                entry.last_success = Some(fingerprint.into());
+                entry.last_success = Some(record.slice_ref(fingerprint));
             }
             RESTAMPED | ENDED => {}
             // Runs overlapped, so the outputs may be a mix of both.
@@ -133,7 +134,11 @@ impl Ledger {
     /// Costs one `stat`, unless another process has written.
     pub fn get(&mut self, key: &Digest) -> Result<Option<Entry>, StoreError> {
         self.refresh()?;
-        Ok(self.entries.by_key.get(key).cloned())
+        Ok(self.get_as_last_read(key))
+    }
+
+    pub fn get_as_last_read(&self, key: &Digest) -> Option<Entry> {
+        self.entries.by_key.get(key).cloned()
     }
 
     pub fn started(&mut self, key: &Digest, run: &Digest) -> Result<(), StoreError> {
@@ -194,7 +199,7 @@ impl Ledger {
     fn append(&mut self, record: &[u8]) -> Result<(), StoreError> {
         let before = self.loaded;
         self.journal.append(&[record])?;
-        self.entries.apply(record);
+        self.entries.apply(&Bytes::copy_from_slice(record));
         let expected = before.map_or(0, |before| before.size) + FRAMING + record.len() as u64;
         let grew_by_this_alone = |after: &Stamp| {
             after.size == expected && before.is_none_or(|before| before.is_same_file(after))

@@ -105,6 +105,8 @@ impl Subject {
 /// How much a scan may do.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Effort {
+    /// As `StatOnly`, going by the fingerprints as an earlier check has read them.
+    Glance,
     /// A file that would have to be read counts as changed.
     StatOnly,
     Read,

@@ -1,9 +1,9 @@
 //! Starting a step's command, steering it, and hearing of its end.
 
-use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use futures_util::FutureExt;
 use tokio::sync::mpsc;
 
@@ -45,7 +45,7 @@ pub(super) struct Spawned {
 
 impl Commands {
     pub fn new(reports: mpsc::Sender<(u64, Report)>) -> Self {
-        Self { all: HashMap::new(), reports, last_token: 0 }
+        Self { all: HashMap::default(), reports, last_token: 0 }
     }
 
     pub fn running(&self) -> impl Iterator<Item = (u64, &Spawned)> {

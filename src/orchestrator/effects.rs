@@ -22,7 +22,7 @@ impl Core {
         self.waves.insert(id, WaveData::new(order, reply));
     }
 
-    pub(super) fn carry_out(&mut self, effects: Vec<Effect>) {
+    pub(super) fn carry_out(&mut self, effects: impl IntoIterator<Item = Effect>) {
         // A run's last events come after its end, and are shown with its record.
         let mut finished = Vec::new();
         for effect in effects {
@@ -153,7 +153,7 @@ impl Core {
             inherit(&mut run, parent_id, parent);
         }
         let phase = run.record.phase.clone().zip(parent);
-        self.runs.insert(id, run);
+        self.runs.insert(id, Box::new(run));
         self.tell_of(id, |run| Notice::Planned { run });
         if let Some((phase, pipeline)) = phase {
             self.reach_phase(pipeline, phase);
@@ -212,7 +212,6 @@ impl Core {
 
     fn finished(&mut self, id: RunId, outcome: &Outcome) {
         self.abort(id);
-        self.unlock(id);
         self.release_commands(id);
         if let Outcome::Skipped(reason) = outcome {
             self.note(id, Level::Info, &format!("is skipped: {reason}"));
@@ -234,6 +233,7 @@ impl Core {
         }
         self.hand_to_whole(id);
         self.record_end(id);
+        self.unlock(id);
         self.tell_of(id, |run| Notice::Finished { run, from, problem: problem.as_ref() });
         self.start_deliveries(id);
     }

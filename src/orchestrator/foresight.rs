@@ -4,14 +4,16 @@
 //! command, a restore or a saved file only through such news, so the early check sees all that
 //! the check in its turn would have been sure to see.
 
-use std::collections::HashSet;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, mpsc};
+
+use foldhash::HashSet;
 
 use super::Core;
 use super::state::RunData;
 use crate::fresh::{Freshness, Inputs};
 use crate::notice::{RunId, WaveId};
 use crate::record::RunState;
+use crate::sync::lock;
 
 /// How many runs in a row have to be up to date before a wave first looks ahead.
 const FIRST_STREAK: usize = 16;
@@ -27,7 +29,7 @@ pub(super) struct Foresight {
 
 impl Foresight {
     pub fn new(jobs: usize) -> Self {
-        Self { jobs, fresh: HashSet::new() }
+        Self { jobs, fresh: HashSet::default() }
     }
 
     /// Whether the run was found up to date. It is then forgotten.
@@ -81,19 +83,26 @@ impl Core {
             let mut frame = run.frame.clone();
             Some((*id, wave.resolver.inputs(&mut frame, &run.instance, wave.order.force).ok()?))
         });
-        self.foresight.fresh.extend(fresh_among(&checks.collect::<Vec<_>>(), freshness, threads));
+        self.foresight.fresh.extend(fresh_among(checks, freshness, threads));
     }
 }
 
-fn fresh_among(checks: &[(RunId, Inputs)], freshness: &Freshness, threads: usize) -> Vec<RunId> {
-    let next = AtomicUsize::new(0);
+/// The other threads are at work while this one still lists the checks.
+fn fresh_among(
+    checks: impl Iterator<Item = (RunId, Inputs)>,
+    freshness: &Freshness,
+    threads: usize,
+) -> Vec<RunId> {
+    let (sender, queue) = mpsc::channel::<(RunId, Inputs)>();
+    let queue = Mutex::new(queue);
     let work = || -> Vec<RunId> {
-        let own = std::iter::from_fn(|| checks.get(next.fetch_add(1, Ordering::Relaxed)));
-        own.filter(|(_, inputs)| freshness.is_fresh_by_stat(inputs)).map(|(id, _)| *id).collect()
+        let own = std::iter::from_fn(|| lock(&queue).recv().ok());
+        own.filter(|(_, inputs)| freshness.is_fresh_at_a_glance(inputs)).map(|(id, _)| id).collect()
     };
     std::thread::scope(|scope| {
         let start = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
         let helpers: Vec<_> = (1..threads).filter_map(start).collect();
+        checks.for_each(move |check| drop(sender.send(check)));
         let mut fresh = work();
         fresh.extend(helpers.into_iter().flat_map(|helper| helper.join().unwrap_or_default()));
         fresh

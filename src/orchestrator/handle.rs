@@ -180,7 +180,7 @@ impl Handle {
     pub fn announce(&self, name: String) {
         let wave = self.shared.next_wave();
         let event = Effect::Event { name: name.into(), wave, run: None };
-        self.send(move |core| core.carry_out(vec![event]));
+        self.send(move |core| core.carry_out([event]));
     }
 
     /// How many tasks may run at once. Under another program's jobserver it is an estimate.

@@ -38,11 +38,12 @@ impl Core {
             self.runs.get(&ticket.run).map(|run| run.task().locks.join(", ")).unwrap_or_default();
         let is_ours =
             |run: &super::RunData| run.extra.as_ref().is_some_and(|extra| extra.locks.is_some());
-        let level = if self.lock_waiters.queue.is_empty() && !self.runs.values().any(is_ours) {
-            Level::Info
-        } else {
-            Level::Detail
-        };
+        let level =
+            if self.lock_waiters.queue.is_empty() && !self.runs.values().any(|run| is_ours(run)) {
+                Level::Info
+            } else {
+                Level::Detail
+            };
         self.note(ticket.run, level, &format!("waits for the lock {names}"));
         self.lock_waiters.queue.push((ticket, lender));
         self.lock_waiters.next_look.get_or_insert_with(|| Instant::now() + BETWEEN_LOOKS);

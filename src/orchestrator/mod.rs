@@ -23,10 +23,11 @@ mod state;
 mod tokens;
 mod wording;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use foldhash::HashMap;
 use tokio::sync::mpsc;
 
 pub(crate) use handle::{Handle, LiveRun, Wave, WaveResult};
@@ -132,7 +133,7 @@ pub(crate) struct Core {
     engine: Engine,
     inputs: VecDeque<Input>,
     waves: HashMap<WaveId, WaveData>,
-    runs: HashMap<RunId, RunData>,
+    runs: HashMap<RunId, Box<RunData>>,
     commands: command::Commands,
     state: StateDir,
     history: recording::Recorder,
@@ -171,8 +172,8 @@ impl Core {
         let core = Self {
             engine: Engine::new(jobs),
             inputs: tokens.iter().map(|_| Input::Capacity(1)).collect(),
-            waves: HashMap::new(),
-            runs: HashMap::new(),
+            waves: HashMap::default(),
+            runs: HashMap::default(),
             commands: command::Commands::new(reporter),
             history: recording::Recorder::new(History::new(&state)),
             freshness: preparing::LazyFreshness::default(),
@@ -293,8 +294,9 @@ impl Core {
     }
 
     fn feed(&mut self, input: Input) {
-        let effects = self.engine.step(input, self.epoch.elapsed());
-        self.carry_out(effects);
+        let mut effects = self.engine.step(input, self.epoch.elapsed());
+        self.carry_out(effects.drain(..));
+        self.engine.reuse(effects);
     }
 
     fn engine_deadline(&self) -> Option<Instant> {

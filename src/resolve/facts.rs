@@ -33,12 +33,12 @@ impl Frame {
 struct Facts {
     list: Vec<Fact>,
     prefix: String,
-    named: HashSet<(u8, String)>,
+    named: foldhash::HashSet<(u8, String)>,
 }
 
 impl Facts {
     fn add(&mut self, kind: FactKind, name: &str, value: String) {
-        let name = format!("{}{name}", self.prefix);
+        let name = [&self.prefix, name].concat();
         if self.named.insert((kind as u8, name.clone())) {
             self.list.push(Fact { kind, name, value, private: kind == FactKind::Environment });
         }

@@ -10,10 +10,12 @@ mod secrets;
 mod variables;
 mod watched;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
 
 pub(crate) use environment::Environment;
 pub(crate) use secrets::{Secrets, StreamMask};
@@ -170,8 +172,8 @@ impl Resolver {
             project,
             caller,
             secrets: Secrets::default(),
-            shell_values: HashMap::new(),
-            searched_scopes: HashSet::new(),
+            shell_values: HashMap::default(),
+            searched_scopes: HashSet::default(),
         }
     }
 
@@ -196,9 +198,17 @@ impl Resolver {
     }
 
     pub fn words(&mut self, frame: &mut Frame, texts: &[Text]) -> Resolved<Vec<String>> {
-        let mut words = Vec::new();
+        let mut words = Vec::with_capacity(texts.len());
         for text in texts {
-            words.extend(self.apply(frame, text, &mut Known::new(), Template::evaluate_words)?);
+            match text.template.literal() {
+                Some(word) => words.push(word.to_owned()),
+                None => words.extend(self.apply(
+                    frame,
+                    text,
+                    &mut Known::new(),
+                    Template::evaluate_words,
+                )?),
+            }
         }
         Ok(words)
     }

@@ -1,7 +1,7 @@
 //! The `.runner/` folder itself.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -65,8 +65,13 @@ impl FileId {
 }
 
 /// Refuses a pipe or a device, where reading might never end.
+pub(super) fn open_regular(path: &Path) -> io::Result<fs::File> {
+    regular(fs::metadata(path)?).and_then(|_| fs::File::open(path))
+}
+
 pub(super) fn read_regular(path: &Path) -> io::Result<Vec<u8>> {
-    regular(fs::metadata(path)?).and_then(|_| fs::read(path))
+    let mut bytes = Vec::new();
+    open_regular(path)?.read_to_end(&mut bytes).map(|_| bytes)
 }
 
 pub(super) fn regular(found: fs::Metadata) -> io::Result<fs::Metadata> {

@@ -9,13 +9,16 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 
-use super::dir::{FileId, is_absent, read_regular, regular};
+use bytes::Bytes;
+
+use super::dir::{FileId, is_absent, open_regular, read_regular, regular};
 use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame, unchecked_payload};
 use super::{StateDir, StoreError, write_atomically};
 
 /// A compacted file starts with this, then its own size, to tell when it has doubled.
 const SIZE_NOTE: &[u8] = b"\xF7compacted";
 const SLACK: u64 = 128 * 1024;
+const PIECE: usize = 32 * 1024;
 
 pub(crate) struct Journal {
     dir: StateDir,
@@ -35,22 +38,50 @@ impl Journal {
 
     /// Everything written so far. A missing file is an empty one.
     pub fn read(&self) -> Result<Records, StoreError> {
-        self.read_some(|_| true)
+        match read_regular(&self.path) {
+            Ok(bytes) => self.checked(bytes),
+            Err(error) if is_absent(&error) => self.checked(Vec::new()),
+            Err(error) => Err(StoreError::at(&self.path)(error)),
+        }
     }
 
-    /// Spares the checksums of records that are not `wanted`, which may be shown a damaged one.
-    /// After damage it may miss a record that [`Journal::read`] finds.
-    pub fn read_some(&self, wanted: impl Fn(&[u8]) -> bool) -> Result<Records, StoreError> {
-        match read_regular(&self.path) {
-            Ok(bytes) => self.checked(bytes, wanted),
-            Err(error) if is_absent(&error) => self.checked(Vec::new(), wanted),
-            Err(error) => Err(StoreError::at(&self.path)(error)),
+    /// Visits the `wanted` records through a small buffer, and spares the checksums of the rest.
+    /// `wanted` may be shown a damaged one. After damage this may miss a record that
+    /// [`Journal::read`] finds.
+    pub fn skim(
+        &self,
+        wanted: impl Fn(&[u8]) -> bool,
+        mut visit: impl FnMut(&[u8]),
+    ) -> io::Result<()> {
+        let file = open_regular(&self.path)?;
+        let mut buffer = Vec::with_capacity(2 * PIECE);
+        loop {
+            let is_last = (&file).take(PIECE as u64).read_to_end(&mut buffer)? < PIECE;
+            let mut rest = &buffer[..];
+            while rest.len() >= HEADER {
+                if !is_last && claimed_size(rest).is_some_and(|size| size > rest.len() as u64) {
+                    break;
+                }
+                let passed = match unchecked_payload(rest, self.version) {
+                    Some(payload) if !wanted(payload) => HEADER + payload.len(),
+                    Some(payload) if frame_at(rest).is_some() => {
+                        visit(payload);
+                        HEADER + payload.len()
+                    }
+                    _ => memchr::memchr(MARK[0], &rest[1..]).map_or(rest.len(), |at| at + 1),
+                };
+                rest = &rest[passed..];
+            }
+            if is_last {
+                return Ok(());
+            }
+            buffer.drain(..buffer.len() - rest.len());
         }
     }
 
     /// Appends the payloads in a single write.
     pub fn append(&mut self, payloads: &[&[u8]]) -> Result<(), StoreError> {
-        let mut frames = Vec::new();
+        let mut frames = Vec::with_capacity(payloads.iter().map(|it| HEADER + it.len()).sum());
         for payload in payloads {
             push_frame(&mut frames, self.version, payload);
         }
@@ -77,7 +108,7 @@ impl Journal {
         let (mut file, _) = self.lock(File::lock)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(StoreError::at(&self.path))?;
-        let kept = keep(&self.checked(bytes, |_| true)?);
+        let kept = keep(&self.checked(bytes)?);
         let size: u64 = kept.iter().map(|payload| (HEADER + payload.len()) as u64).sum();
         let mut frames = Vec::new();
         push_frame(&mut frames, self.version, &[SIZE_NOTE, &size.to_le_bytes()].concat());
@@ -120,24 +151,15 @@ impl Journal {
             Ok((read_start(&file, found.len())?, file, FileId::of(&found)))
         });
         let (start, file, id) = opened.map_err(StoreError::at(&self.path))?;
-        let start = self.checked(start, |_| true)?;
+        let start = self.checked(start)?;
         self.compact_at = start.compacted_size.saturating_mul(2).saturating_add(SLACK);
         Ok((file, id))
     }
 
-    fn checked(
-        &self,
-        bytes: Vec<u8>,
-        wanted: impl Fn(&[u8]) -> bool,
-    ) -> Result<Records, StoreError> {
-        let mut records = Records { bytes, payloads: Vec::new(), compacted_size: 0 };
+    fn checked(&self, bytes: Vec<u8>) -> Result<Records, StoreError> {
+        let mut records = Records { bytes: bytes.into(), payloads: Vec::new(), compacted_size: 0 };
         let (mut at, mut unsearched) = (0, 0);
         while let Some(rest) = records.bytes.get(at..).filter(|rest| !rest.is_empty()) {
-            if let Some(payload) = unchecked_payload(rest, self.version).filter(|it| !wanted(it)) {
-                unsearched = at + 1;
-                at += HEADER + payload.len();
-                continue;
-            }
             let Some((version, payload)) = frame_at(rest) else {
                 let Some(offset) = memchr::memmem::find(&records.bytes[unsearched..], &MARK) else {
                     break;
@@ -180,7 +202,7 @@ fn read_start(file: &File, size: u64) -> io::Result<Vec<u8>> {
 
 /// The whole records of a journal.
 pub(crate) struct Records {
-    bytes: Vec<u8>,
+    bytes: Bytes,
     payloads: Vec<std::ops::Range<usize>>,
     compacted_size: u64,
 }
@@ -189,6 +211,11 @@ impl Records {
     /// The payloads, oldest first.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
         self.payloads.iter().map(|range| &self.bytes[range.clone()])
+    }
+
+    /// The same, for keeping without a copy.
+    pub fn shared(&self) -> impl Iterator<Item = Bytes> {
+        self.payloads.iter().map(|range| self.bytes.slice(range.clone()))
     }
 }
 

@@ -154,7 +154,9 @@ fn stays_ignored(spawn: &Spawn, signal: c_int) -> bool {
 mod linux {
     use std::ffi::c_void;
     use std::mem::MaybeUninit;
+    use std::sync::OnceLock;
 
+    use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG};
     use rustix::process::{Resource, Rlimit, WaitOptions, getpid, getrlimit, setrlimit, waitpid};
 
     use super::*;
@@ -163,12 +165,21 @@ mod linux {
     const F_SETSIG: c_int = 10;
     const CHILD_STACK: usize = 32 * 1024;
 
+    /// One bit for each signal that a child has to reset, once that is known for good. It is only
+    /// in a process where no one else's code can come to handle or ignore another.
+    static ALTERED_SIGNALS: OnceLock<u128> = OnceLock::new();
+    /// Those that this crate may start to handle at any time.
+    const HANDLED_LATER: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGCHLD, SIGURG];
+    const STOPPING: [c_int; 3] = [SIGTSTP, SIGTTIN, SIGTTOU];
+
     struct Handover<'a> {
         spawn: &'a Spawn<'a>,
         tripwire: &'a Tripwire,
         arguments: Vec<*const c_char>,
         environment: Vec<*const c_char>,
         parent: Pid,
+        /// The signals to reset. The child takes out those that turn out not to need it.
+        signals: u128,
         failure: Option<SpawnError>,
     }
 
@@ -180,6 +191,7 @@ mod linux {
             arguments: pointers(spawn.arguments),
             environment: pointers(spawn.environment),
             parent: getpid(),
+            signals: ALTERED_SIGNALS.get().copied().unwrap_or(u128::MAX),
             failure: None,
         };
         let mut stack = MaybeUninit::<[u8; CHILD_STACK]>::uninit();
@@ -199,7 +211,14 @@ mod linux {
         };
         change_mask(libc::SIG_SETMASK, &mask);
         let pid = started.map_err(SpawnError::Setup)?;
-        let Some(failure) = handover.failure else { return Ok(pid) };
+        let Some(failure) = handover.failure else {
+            if orphans::adopts_orphans() {
+                let always = HANDLED_LATER.iter().chain(&STOPPING);
+                ALTERED_SIGNALS
+                    .get_or_init(|| always.fold(handover.signals, |all, it| all | 1 << it));
+            }
+            return Ok(pid);
+        };
         let _ = rustix::io::retry_on_intr(|| waitpid(Some(pid), WaitOptions::empty()));
         Err(failure)
     }
@@ -214,8 +233,8 @@ mod linux {
     extern "C" fn swallow(_signal: c_int) {}
 
     /// Runs in the parent's memory, so it only makes system calls: no allocation, lock or panic.
-    fn become_program(handover: &Handover) -> SpawnError {
-        let Handover { spawn, tripwire, arguments, environment, parent, .. } = handover;
+    fn become_program(handover: &mut Handover) -> SpawnError {
+        let Handover { spawn, tripwire, arguments, environment, parent, signals, .. } = handover;
         if spawn.own_group
             && let Err(error) = rustix::process::setpgid(None, None)
         {
@@ -232,12 +251,18 @@ mod linux {
         // SAFETY: the child has its own copy of the handlers and descriptors, and the strings
         // and lists are null-terminated and alive.
         unsafe {
-            for signal in (1..=libc::SIGRTMAX()).filter(|&signal| !stays_ignored(spawn, signal)) {
+            for signal in 1..=libc::SIGRTMAX().min(127) {
+                if *signals & 1 << signal == 0 || stays_ignored(spawn, signal) {
+                    continue;
+                }
                 // A Ctrl-Z that stopped the child here would leave the parent asleep for good.
                 // The exec turns a handler into the default.
-                let stops = matches!(signal, libc::SIGTSTP | libc::SIGTTIN | libc::SIGTTOU);
+                let stops = STOPPING.contains(&signal);
                 let swallow = swallow as extern "C" fn(c_int) as libc::sighandler_t;
-                libc::signal(signal, if stops { swallow } else { libc::SIG_DFL });
+                let before = libc::signal(signal, if stops { swallow } else { libc::SIG_DFL });
+                if matches!(before, libc::SIG_DFL | libc::SIG_ERR) {
+                    *signals &= !(1 << signal);
+                }
             }
             for (number, stream) in (0..).zip(spawn.streams) {
                 if stream.is_some_and(|stream| libc::dup2(stream.as_raw_fd(), number) < 0) {

@@ -1,11 +1,12 @@
 //! A whole loaded project: its files, tasks and the edges between them.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::{Surroundings, Task, Variable};
@@ -228,7 +229,7 @@ impl Project {
 
     /// `from` and all that they need or call, directly or not, each once.
     pub fn pulled_by(&self, from: impl IntoIterator<Item = TaskId>) -> Vec<&Arc<Task>> {
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         let mut stack: Vec<TaskId> = from.into_iter().collect();
         let mut found = Vec::new();
         while let Some(id) = stack.pop() {

@@ -6,6 +6,8 @@ mod supervision;
 mod waves;
 mod waves_together;
 
+use std::collections::HashMap;
+
 use super::*;
 use crate::exec::Control;
 use crate::taskfile::{self, Each, Goal, Project, Source};

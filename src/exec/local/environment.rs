@@ -3,11 +3,12 @@
 use std::ffi::{CStr, CString, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::launch::LaunchError;
 use super::plain;
 use crate::exec::Command;
+use crate::sync::lock;
 
 type Pairs = Arc<[(OsString, OsString)]>;
 
@@ -65,7 +66,7 @@ impl Cache {
         let Some(given) = given else {
             return Arc::clone(self.ours.get_or_init(|| Inherited::new(std::env::vars_os())));
         };
-        let mut last = self.last_given.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = lock(&self.last_given);
         last.take_if(|(pairs, _)| !Arc::ptr_eq(pairs, given));
         let encode = || (Arc::clone(given), Inherited::new(given.iter().cloned()));
         Arc::clone(&last.get_or_insert_with(encode).1)

@@ -11,7 +11,7 @@ mod tests;
 
 use std::fs::File;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
@@ -19,6 +19,7 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
 use super::{Command, Control, Execution, Executor, Exit, Link};
+use crate::sync::lock;
 use crate::sys;
 use launch::{LaunchError, launch};
 
@@ -107,7 +108,7 @@ impl Shared {
         if !sys::adopts_orphans() {
             return;
         }
-        let mut reaper = self.reaper.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut reaper = lock(&self.reaper);
         if reaper.as_ref().is_some_and(|task| !task.is_finished()) {
             return;
         }

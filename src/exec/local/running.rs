@@ -88,16 +88,17 @@ impl Running {
     async fn wait_for_leader(&mut self, mut exits: Signal) -> Exit {
         let mut wanted_terminal = false;
         let is_in_background = !self.family.shares_our_group();
-        let (mut pause, mut look) = (FIRST_STOP_LOOK, Some(Instant::now() + FIRST_STOP_LOOK));
+        let may_be_stopped = is_in_background && sys::has_terminal();
+        let (mut pause, mut look) = (FIRST_STOP_LOOK, Instant::now() + FIRST_STOP_LOOK);
         loop {
             tokio::select! {
                 order = self.link.control(), if !self.owner_gone => self.obey(order).await,
                 () = self.input.write_some() => {}
                 // A wrapper such as `timeout` goes on waiting when what it runs is stopped.
-                () = async { sleep_until(look.unwrap_or_else(Instant::now)).await }, if is_in_background && look.is_some() => {
+                () = async { sleep_until(look).await }, if may_be_stopped => {
                     pause = SLOWEST_STOP_LOOK.min(pause * 2);
-                    look = sys::has_terminal().then(|| Instant::now() + pause);
-                    if look.is_some() && self.family.waits_for_terminal() {
+                    look = Instant::now() + pause;
+                    if self.family.waits_for_terminal() {
                         wanted_terminal = true;
                         self.end_with(SIGKILL);
                     }

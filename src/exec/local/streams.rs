@@ -131,6 +131,8 @@ impl Output {
 }
 
 /// Reads on the stack, so that only as much is allocated as has arrived.
+// Inlined, the buffer would be probed page by page at every poll of its caller.
+#[inline(never)]
 fn read_chunk(pipe: &Receiver) -> io::Result<Vec<u8>> {
     let mut buffer = [const { MaybeUninit::<u8>::uninit() }; CHUNK];
     Ok(retry_on_intr(|| rustix::io::read(pipe, &mut buffer).map(|(bytes, _)| bytes.to_vec()))?)

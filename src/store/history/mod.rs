@@ -51,7 +51,12 @@ impl History {
     pub fn finished(&mut self, run: &RunRecord, keep: u32) -> Result<(), StoreError> {
         self.hold_finished(run, keep);
         self.flush()?;
-        if self.logs.written_since_sweep() > OUTPUT_FORCING_TIDYING { self.tidy() } else { Ok(()) }
+        if self.is_overgrown() { self.tidy() } else { Ok(()) }
+    }
+
+    /// Whether so much output has been kept that [`History::tidy`] cannot wait.
+    pub fn is_overgrown(&self) -> bool {
+        self.logs.written_since_sweep() > OUTPUT_FORCING_TIDYING
     }
 
     /// As [`History::finished`], but no one can read it before the next write or flush.
@@ -80,17 +85,16 @@ impl History {
 
     /// How long each label is likely to take. Every success weighs as much as all before it.
     pub fn estimates(&self) -> HashMap<String, Duration> {
-        let is_success = |payload: &[u8]| {
-            Entry::read(payload).is_some_and(|it| it.head.state == RunState::Success)
-        };
-        let Ok(records) = self.journal.read_some(is_success) else { return HashMap::new() };
         let mut estimates: HashMap<String, Duration> = HashMap::new();
-        for head in records.iter().filter_map(Entry::read).map(|entry| entry.head) {
+        let is_success = |payload: &[u8]| stored::state_of(payload) == Some(RunState::Success);
+        // What cannot be read leaves tasks with a guess.
+        let _ = self.journal.skim(is_success, |payload| {
+            let Some(Entry { head, .. }) = Entry::read(payload) else { return };
             match estimates.get_mut(head.label) {
                 Some(estimate) => *estimate = estimate.saturating_add(head.duration) / 2,
                 None => drop(estimates.insert(head.label.to_owned(), head.duration)),
             }
-        }
+        });
         estimates
     }
 

@@ -14,6 +14,7 @@ use crate::sys::ProcessId;
 const LONGEST_TEXT: usize = 16 * 1024;
 /// Of a longer list, such as the attempts of a service that restarts for ever, the end is kept.
 const LONGEST_LIST: usize = 1000;
+const USUAL_SIZE: usize = 128;
 
 /// What retention and estimates need. It is read without allocating.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -81,6 +82,12 @@ impl<'a> Entry<'a> {
     }
 }
 
+/// The state in a record's [`Head`], without a check of the texts before it.
+pub(super) fn state_of(payload: &[u8]) -> Option<RunState> {
+    let (_id_task_and_label, state): ([&[u8]; 3], _) = postcard::from_bytes(payload).ok()?;
+    Some(state)
+}
+
 pub(super) fn encode(run: &RunRecord, keep: u32, owner: Option<ProcessId>) -> Vec<u8> {
     let label = clipped(&run.label);
     let RunRecord { id, task, state, duration, .. } = run;
@@ -98,7 +105,7 @@ pub(super) fn encode(run: &RunRecord, keep: u32, owner: Option<ProcessId>) -> Ve
         remote: run.remote.map(|cost| (cost.start_latency, cost.api_calls)),
     };
     // Postcard refuses only sequences of unknown length, and there is none here.
-    postcard::to_stdvec(&(head, body)).unwrap_or_default()
+    postcard::to_extend(&(head, body), Vec::with_capacity(USUAL_SIZE)).unwrap_or_default()
 }
 
 fn end_of<T>(list: &[T]) -> impl Iterator<Item = &T> {

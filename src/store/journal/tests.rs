@@ -67,6 +67,25 @@ fn a_garbled_byte_loses_only_its_record() {
 }
 
 #[test]
+fn skimming_finds_the_wanted_records_across_pieces_and_damage() {
+    let (_root, dir) = project();
+    let sizes = [0, 9, PIECE - 3 * HEADER - 12, 40, 3 * PIECE, 1, PIECE];
+    let records: Vec<Vec<u8>> = (0..).zip(sizes).map(|(byte, size)| vec![byte; size]).collect();
+    let mut expected = Vec::new();
+    for damage in [&b""[..], b"garbage \xF7RN", b"\xF7RNR\x01\0\0\0\xFF\xFF\xFF\x7F torn"] {
+        journal(&dir).append(&records.iter().map(Vec::as_slice).collect::<Vec<_>>()).unwrap();
+        let mut file = OpenOptions::new().append(true).open(dir.join("log")).unwrap();
+        file.write_all(damage).unwrap();
+        expected.extend(records.iter().filter(|record| record.len() != 40).cloned());
+    }
+    journal(&dir).append(&[b"last"]).unwrap();
+    expected.push(b"last".to_vec());
+    let mut found = Vec::new();
+    journal(&dir).skim(|record| record.len() != 40, |record| found.push(record.to_vec())).unwrap();
+    assert!(found == expected);
+}
+
+#[test]
 fn writers_lose_nothing_to_compaction() {
     let (_root, dir) = project();
     let done = AtomicBool::new(false);
