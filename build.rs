@@ -4,8 +4,11 @@ use std::env;
 use std::path::Path;
 use std::process::Command;
 
+const ORDER: &str = "link/order.ld";
+
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-changed={ORDER}");
     let setting = |name| env::var(name).unwrap_or_default();
     // Packagers and cross builds choose their own way of linking.
     let is_plain_build = setting("TARGET") == setting("HOST")
@@ -20,6 +23,21 @@ fn main() {
     if let Some(archive) = unwinder() {
         println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,{archive},--no-whole-archive");
     }
+    let order = format!("-T{}/{ORDER}", setting("CARGO_MANIFEST_DIR"));
+    if setting("PROFILE") == "release" && links_with(&order) == Some(true) {
+        println!("cargo::rustc-link-arg-bins={order}");
+    }
+}
+
+/// Whether an empty program links and runs. Some linkers, such as gold and mold, refuse the script.
+fn links_with(argument: &str) -> Option<bool> {
+    let program = Path::new(&env::var_os("OUT_DIR")?).join("probe");
+    let source = program.with_extension("rs");
+    std::fs::write(&source, "fn main() {}").ok()?;
+    let mut rustc = Command::new(env::var_os("RUSTC")?);
+    rustc.arg(source).arg("-o").arg(&program).arg(format!("-Clink-arg={argument}"));
+    let succeeds = |command: &mut Command| command.output().is_ok_and(|it| it.status.success());
+    Some(succeeds(&mut rustc) && succeeds(&mut Command::new(program)))
 }
 
 fn unwinder() -> Option<String> {
