@@ -1,5 +1,9 @@
 //! Answering the engine's chores. One that lacks an `sh=` value is put aside and begun again.
 
+use std::time::Duration;
+
+use tokio::time::timeout;
+
 use super::Core;
 use super::side_commands::{self, evaluate_shell};
 use super::state::blocking;
@@ -10,6 +14,9 @@ use crate::outside::webhook;
 use crate::resolve::{Resolved, ShellCall, Stall};
 use crate::store::history::record_json;
 use crate::taskfile::{Check, Step};
+
+/// The supervisor answers sooner than this, unless the service is still starting.
+const UNREMARKED_WAIT: Duration = Duration::from_millis(500);
 
 /// `None` means that the answer comes later.
 pub(super) type Attempted = Result<Option<Answer>, Setback>;
@@ -131,17 +138,27 @@ impl Core {
             return Ok(Some(Answer::Done));
         };
         let label = self.runs.get(&ticket.run).ok_or(Stall::Unknown)?.record.label.clone();
-        let job = self.background.spawn(blocking(move || is_held(&label)), move |core, is_held| {
-            if is_held == Some(true) && core.is_wanted(ticket) {
-                core.note(ticket.run, Level::Info, "is already up in the background, and stays up");
+        let mut asking = Box::pin(blocking(move || is_held(&label)));
+        let briefly = async { (timeout(UNREMARKED_WAIT, &mut asking).await, asking) };
+        let job = self.background.spawn(briefly, move |core, (is_held, asking)| match is_held {
+            Ok(is_held) => core.reused(ticket, is_held),
+            Err(_) if core.is_wanted(ticket) => {
+                core.note(ticket.run, Level::Info, "waits for its start in the background");
+                let job = core.background.spawn(asking, move |core, it| core.reused(ticket, it));
+                core.runs.entry(ticket.run).and_modify(|run| run.job = Some(job));
             }
-            core.answer(
-                ticket,
-                Ok(if is_held == Some(true) { Answer::UpToDate } else { Answer::Done }),
-            );
+            Err(_) => {}
         });
         self.runs.entry(ticket.run).and_modify(|run| run.job = Some(job));
         Ok(None)
+    }
+
+    fn reused(&mut self, ticket: Ticket, is_held: Option<bool>) {
+        let is_held = is_held == Some(true);
+        if is_held && self.is_wanted(ticket) {
+            self.note(ticket.run, Level::Info, "is already up in the background, and stays up");
+        }
+        self.answer(ticket, Ok(if is_held { Answer::UpToDate } else { Answer::Done }));
     }
 
     fn bind(&mut self, id: RunId, step: Option<usize>) -> Attempted {

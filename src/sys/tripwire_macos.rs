@@ -3,9 +3,11 @@
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use rustix::process::{Pid, getpid};
+
+use crate::sync::lock;
 
 pub(super) use super::process::Target;
 
@@ -28,7 +30,7 @@ pub(super) struct Tripwire {
 
 impl Tripwire {
     pub fn new(target: Target) -> io::Result<Self> {
-        let mut watchdog = WATCHDOG.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut watchdog = lock(&WATCHDOG);
         if watchdog.is_none() {
             let mut shell = Command::new("/bin/sh");
             shell.args(["-c", SCRIPT]).current_dir("/").process_group(0);
@@ -60,7 +62,7 @@ impl Drop for Tripwire {
 }
 
 fn update(change: impl FnOnce(&mut Vec<i32>)) {
-    let mut watchdog = WATCHDOG.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut watchdog = lock(&WATCHDOG);
     let Some(Watchdog { shell, targets }) = watchdog.as_mut() else { return };
     change(targets);
     let line = targets.iter().map(i32::to_string).collect::<Vec<_>>().join(" ") + "\n";

@@ -142,13 +142,15 @@ fn a_plain_run_reuses_a_supervised_service_and_leaves_it_up() {
 
 #[test]
 fn a_plain_run_waits_for_a_service_that_the_supervisor_is_still_preparing() {
-    let prepare =
-        "run \"touch preparing; until test -e go; do sleep 0.02; done; sleep 0.3\"\nrun #";
-    let test = r#"task first "touch go"; task test { needs db; run "test -s pids" }"#;
+    let prepare = "run \"touch preparing; until test -e go; do sleep 0.02; done\"\nrun #";
+    let test = r#"task test { needs db; run "test -s pids" }"#;
     let project = Supervised::new(&(DB.replace("run #", prepare) + test));
     let starting = project.spawn(&["--start", "db"]);
     project.wait_for_file("preparing");
-    project.run(&["first", "test"]).succeeds().stderr_has("already up");
+    let run = project.spawn(&["test"]);
+    run.wait_for("waits for its start in the background");
+    project.write("go", "");
+    run.wait().succeeds().stderr_has("already up");
     starting.wait().succeeds();
     assert_eq!(project.pids().len(), 1);
 }
