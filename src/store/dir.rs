@@ -28,6 +28,8 @@ impl StateDir {
     /// Makes the folder that will hold `file`. Call it after an open has failed with "not found",
     /// so that the usual case costs nothing and a folder deleted mid-run comes back.
     pub fn prepare_for(&self, file: &Path) -> io::Result<()> {
+        // A project that has been deleted or renamed is not brought back.
+        fs::metadata(folder_of(&self.0))?;
         fs::create_dir_all(file.parent().unwrap_or(&self.0))?;
         let ignore = self.0.join(".gitignore");
         if fs::metadata(&ignore).is_ok_and(|found| found.len() > 0) {

@@ -158,6 +158,7 @@ fn a_supervisor_stops_its_services_and_leaves_when_its_project_is_gone() {
         let (supervisor, db) = (project.supervisor().unwrap(), project.pid_in("db.pid"));
         project.sh(harm).succeeds();
         wait_until(harm, || !is_alive(supervisor) && !is_alive(db));
+        assert_eq!(project.exists("inner"), harm.contains("mkdir"));
     }
 }
 
