@@ -3,7 +3,7 @@
 use super::state::RunData;
 use crate::diagnostic::Problem;
 use crate::engine::{Fault, Limit, Outcome, Why};
-use crate::exec::Ending;
+use crate::exec::{Ending, Exit};
 use crate::sys::signal_name;
 use crate::taskfile::Kind;
 use crate::text::duration::human;
@@ -65,7 +65,11 @@ fn failure(fault: &Fault, run: &RunData) -> (String, Option<Problem>) {
         }
         Fault::Exit { place, code } => (ending(*code, run), Some(*place), hint(*code)),
         Fault::EarlyExit { place, code } => {
-            (format!("exited with code {code} before it was ready"), Some(*place), hint(*code))
+            let reason = match last_exit(*code, run).map(|exit| exit.ending) {
+                Some(Ending::Error) => ending(*code, run),
+                _ => format!("exited with code {code} before it was ready"),
+            };
+            (reason, Some(*place), hint(*code))
         }
         Fault::Stuck { place } => {
             ("stayed silent for too long".into(), *place, Some("it went past its `stuck` setting"))
@@ -88,12 +92,12 @@ fn failure(fault: &Fault, run: &RunData) -> (String, Option<Problem>) {
     (reason, Some(problem))
 }
 
+fn last_exit(code: i32, run: &RunData) -> Option<&Exit> {
+    run.extra.as_ref()?.exit.as_ref().filter(|exit| exit.status() == code)
+}
+
 fn ending(code: i32, run: &RunData) -> String {
-    let exit = run
-        .extra
-        .as_ref()
-        .and_then(|extra| extra.exit.as_ref())
-        .filter(|exit| exit.status() == code);
+    let exit = last_exit(code, run);
     let detail = exit
         .and_then(|exit| exit.detail.as_ref())
         .map_or(String::new(), |detail| format!(": {detail}"));

@@ -244,3 +244,14 @@ fn twenty_clients_share_one_server() {
         assert_eq!(served.lines("taken").len(), 21);
     }
 }
+
+#[test]
+fn a_service_whose_shell_or_folder_is_missing_names_it() {
+    let project = Supervised::new(
+        r#"service a { shell absent "-c"; run "echo" }; service b { cwd nowhere; run "echo" }"#,
+    );
+    for (service, cause) in [("a", "not on PATH"), ("b", "nowhere: No such file")] {
+        project.run(&[service]).exits(1).stderr_has(cause);
+        project.run(&["--start", service]).exits(1).stderr_has(cause);
+    }
+}
