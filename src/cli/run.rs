@@ -105,7 +105,11 @@ pub(super) fn order(invocation: &Invocation) -> Result<Order, Failure> {
     let caller =
         Caller { overrides: overrides.clone(), invocation_dir: dir.clone(), ..Caller::default() };
     let tasks = goals.iter().map(|goal| goal.task);
-    let list = Resolver::new(project.clone(), caller.clone()).check(tasks, options.no_deps);
+    let mut resolver = Resolver::new(project.clone(), caller.clone());
+    let mut list = resolver.check(tasks, options.no_deps);
+    if list.is_empty() && !options.no_deps {
+        list.extend(resolver.check_fan_out(goals));
+    }
     if !list.is_empty() {
         return Err(Problems { files: project.files.clone(), list }.into());
     }

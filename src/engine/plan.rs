@@ -277,11 +277,7 @@ impl Engine {
 }
 
 pub(super) fn too_many_instances(task: &crate::taskfile::Task) -> Fault {
-    let problem =
-        Problem::new(format!("this run goes past the limit of {MAX_INSTANCES} task instances"));
-    Fault::bad_input(
-        problem.at(task.name_span, "one too many").help("give each instance more of the work"),
-    )
+    Fault::bad_input(task.one_instance_too_many())
 }
 
 fn arguments_too_large(task: &crate::taskfile::Task) -> Fault {

@@ -5,6 +5,7 @@
 
 mod environment;
 mod facts;
+mod fan_out;
 mod paths;
 mod secrets;
 mod variables;

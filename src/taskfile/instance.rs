@@ -3,7 +3,8 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use super::{Arguments, TRAILING_WORDS, Task};
+use super::{Arguments, MAX_INSTANCES, TRAILING_WORDS, Task};
+use crate::diagnostic::Problem;
 use crate::template::Value;
 
 /// A task with its arguments, and with its item if it is one part of an `each`.
@@ -51,6 +52,14 @@ impl Instance {
     /// Whether its work is done by one part for each value of its `each`.
     pub fn fans_out(&self) -> bool {
         self.task.each.is_some() && self.item.is_none()
+    }
+}
+
+impl Task {
+    pub fn one_instance_too_many(&self) -> Problem {
+        Problem::new(format!("this run goes past the limit of {MAX_INSTANCES} task instances"))
+            .at(self.name_span, "one too many")
+            .help("give each instance more of the work")
     }
 }
 

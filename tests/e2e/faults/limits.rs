@@ -50,14 +50,28 @@ fn too_many_instances_are_refused() {
     start(&project, "a").wait().exits(2).stderr_has("limit of 100000 task instances");
 }
 
-#[test]
-fn ctrl_c_ends_a_vast_plan_a_storm_of_triggers_and_an_endless_loop() {
-    let fan_out = repeated(40, |n, next| {
-        let need = |letter| format!(r#"needs t{next} x="<< x >>{letter}""#);
+/// Each of 40 tasks needs the next twice, with different arguments.
+fn fan_out(suffix: &str) -> String {
+    let tasks = repeated(40, |n, next| {
+        let need = |letter| format!(r#"needs t{next} x="<< x >>{letter}{suffix}""#);
         format!(r#"task t{n} {{ arg x default=""; {}; {} }}"#, need('a'), need('b'))
     });
+    tasks + "task t40 { arg x }\n"
+}
+
+#[test]
+fn arguments_that_multiply_instances_are_refused_before_anything_runs() {
+    let project = Project::new(&(fan_out("") + r#"task first "touch ran""#));
+    start(&project, "first t0").wait().exits(2).stderr_has("limit of 100000 task instances");
+    assert!(!project.exists("ran"));
+    project.run(&["first", "t35"]).succeeds();
+}
+
+#[test]
+fn ctrl_c_ends_a_vast_plan_a_storm_of_triggers_and_an_endless_loop() {
     for kdl in [
-        fan_out + "task t40 { arg x }",
+        // A count ahead of the run cannot see through `sh=`.
+        fan_out("<< seed >>") + r#"vars { seed sh="echo" }"#,
         repeated(100, |n, _| format!(r#"task t{n} {{ on "command_*" }}"#)),
         "task t0 { on again; loop-detection #false; emit again }".into(),
     ] {
