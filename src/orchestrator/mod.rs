@@ -141,6 +141,7 @@ pub(crate) struct Core {
     foresight: foresight::Foresight,
     lock_waiters: locking::Waiters,
     prompts: prompts::Prompts,
+    deliveries: deliveries::Deliveries,
     tokens: Option<tokens::Tokens>,
     signals: signals::State,
     shared: Arc<handle::Shared>,
@@ -180,6 +181,7 @@ impl Core {
             foresight: foresight::Foresight::new(jobs),
             lock_waiters: locking::Waiters::default(),
             prompts: prompts::Prompts::default(),
+            deliveries: deliveries::Deliveries::default(),
             signals: signals::State::default(),
             shared: handle.shared(),
             watchers: handle::Watchers::default(),
@@ -210,6 +212,7 @@ impl Core {
                 message(&mut self);
             }
             self.settle();
+            self.mention_slow_deliveries();
             self.flush_history();
             let redraw =
                 self.setup.observers.iter_mut().filter_map(|observer| observer.flush()).min();

@@ -103,6 +103,9 @@ impl Core {
             self.signals.is_interrupt_lent = true;
             sys::carry_on();
         } else {
+            if signal == SIGINT && self.engine.is_idle() {
+                self.abandon_deliveries();
+            }
             self.interrupt(signal, from_keyboard);
         }
     }

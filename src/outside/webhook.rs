@@ -21,6 +21,11 @@ pub(crate) fn check_url(url: &str) -> Result<(), String> {
     Endpoint::parse(url).map(drop)
 }
 
+/// All of a URL that a message may show.
+pub(crate) fn address(url: &str) -> Option<String> {
+    Some(Endpoint::parse(url).ok()?.address())
+}
+
 /// POSTs `body`, and tries twice more after a failure that may pass.
 pub(crate) fn deliver(url: &str, body: &Value) -> Result<(), String> {
     Endpoint::parse(url)?.post(body, TIMEOUT, &BACKOFF)
@@ -136,10 +141,14 @@ impl Endpoint {
         }
     }
 
-    fn describe(&self, failure: &Failure, tries: usize) -> String {
+    fn address(&self) -> String {
         let port = self.0.port_u16().map(|port| format!(":{port}")).unwrap_or_default();
+        format!("{}{port}", self.host())
+    }
+
+    fn describe(&self, failure: &Failure, tries: usize) -> String {
         let tries = if tries > 1 { format!(" (tried {tries} times)") } else { String::new() };
-        format!("{}{port} {failure}{tries}", self.host())
+        format!("{} {failure}{tries}", self.address())
     }
 }
 

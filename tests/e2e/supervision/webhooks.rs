@@ -79,10 +79,24 @@ fn a_server_that_never_answers_holds_up_no_task_and_is_given_up_on() {
 }
 
 #[test]
-fn a_second_interrupt_ends_the_wait_for_a_server() {
+fn the_wait_for_a_server_is_announced_and_one_interrupt_ends_it() {
     let server = Server::answering(&[]);
-    let project = hooked(&server, r#"task t { webhook "URL"; run "true"; }"#);
+    let project = hooked(&server, r#"task t { webhook "URL/private-path"; run "true"; }"#);
     let running = project.spawn(&["t"]);
+    running.wait_for(&format!("waiting for the webhook at {}", &server.url["http://".len()..]));
+    running.signal(libc::SIGINT);
+    running.wait().exits(130).stderr_has("was interrupted").stderr_lacks("private-path");
+    assert!(project.history("t")[0]["warnings"][0].as_str().unwrap().contains("not delivered"));
+}
+
+#[test]
+fn a_second_interrupt_ends_the_wait_to_report_the_first() {
+    let server = Server::answering(&[]);
+    let kdl = r#"task t { webhook "URL" on=cancelled; run "touch started; sleep 600"; }"#;
+    let project = hooked(&server, kdl);
+    let running = project.spawn(&["t"]);
+    project.wait_for_file("started");
+    running.signal(libc::SIGINT);
     wait_until("the record is sent", || !server.posts().is_empty());
     // The pid stays this test's until `is_running` has seen the end.
     wait_until("it gives up", || {
