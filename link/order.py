@@ -6,7 +6,7 @@ import os
 import re
 import subprocess
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -20,6 +20,8 @@ task all { needs shell copy }
 """
 # The commonest first. Each runs a few times before it is traced, and so is warm.
 RUNS = [["plain"], ["shell"], ["-j2", "-B", "all"], ["-j2", "all"], ["--list"]]
+# What Linux maps at one page fault. Nothing is gained by moving a larger group.
+MAPPED_AT_ONCE = 64 * 1024
 HEAD = """/* Written by order.py. It puts the functions of common runs side by side, so that they take few
    page faults. A name that no longer exists does no harm. */
 SECTIONS {
@@ -42,14 +44,14 @@ def pattern(symbol: str) -> str:
     return symbol
 
 
-def sizes(runner: Path) -> Counter[str]:
-    """How many bytes of code each pattern matches."""
-    total: Counter[str] = Counter()
+def matches(runner: Path) -> dict[str, list[int]]:
+    """The sizes of the functions that each pattern matches."""
+    found = defaultdict(list)
     for line in subprocess.check_output(["nm", "-S", runner], text=True).splitlines():
         match line.split():
             case [_, size, "t" | "T", symbol] if symbol.startswith(("_ZN", "_R")) or symbol == "main":
-                total[pattern(symbol)] += int(size, 16)
-    return total
+                found[pattern(symbol)].append(int(size, 16))
+    return found
 
 
 def executed(runner: Path, words: list[str], folder: Path) -> set[str]:
@@ -68,7 +70,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, help="a release build with symbols, instead of a new one")
     runner = (parser.parse_args().runner or build()).resolve()
-    unplaced = sizes(runner)
+    unplaced = matches(runner)
     lines = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -78,10 +80,11 @@ def main() -> None:
             (folder / "src" / file).write_text(file)
         for words in RUNS:
             found = executed(runner, words, folder) & unplaced.keys()
-            # A generic function brings all of its instances along, so the largest go last.
-            for it in sorted(found, key=lambda it: (unplaced[it] > 4096, it)):
-                lines.append(f"    *(.text*.{it})\n")
-                del unplaced[it]
+            # A generic function brings all of its instances along, so those go last.
+            for it in sorted(found, key=lambda it: (len(unplaced[it]) > 1, it)):
+                sizes = unplaced.pop(it)
+                if len(sizes) == 1 or sum(sizes) < MAPPED_AT_ONCE:
+                    lines.append(f"    *(.text.{it} .text.unlikely.{it})\n")
     (HERE / "order.ld").write_text(HEAD + "".join(lines) + FOOT)
 
 
