@@ -4,6 +4,7 @@
 //! offers alternatives; `\` takes the next character literally; a leading `!` excludes.
 //! A folder that is named stands for all that is in it.
 
+mod found;
 mod globs;
 mod ignores;
 mod index;
@@ -20,13 +21,14 @@ mod walk;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub(crate) use found::{Found, Kind};
 pub(crate) use globs::Globs;
 pub(crate) use ignores::{IgnoreFiles, Ignores, git_folder};
 pub(crate) use index::{Generated, Index};
 pub(crate) use paths::{normalise, relative_to, resolve};
 pub(crate) use pattern::{check_pattern, escape, is_literal};
 pub(crate) use stamp::Stamp;
-pub(crate) use walk::{Found, Kind, Skip, Walk};
+pub(crate) use walk::{Skip, Walk};
 
 /// Why patterns could not be turned into files.
 #[derive(Debug, thiserror::Error)]

@@ -32,6 +32,18 @@ impl Stamp {
         }
     }
 
+    #[allow(clippy::unnecessary_cast, reason = "the fields' types differ from system to system")]
+    pub(super) fn of_stat(stat: &rustix::fs::Stat) -> Self {
+        Self {
+            device: stat.st_dev as u64,
+            inode: stat.st_ino as u64,
+            size: stat.st_size as u64,
+            mode: stat.st_mode as u32,
+            modified: (stat.st_mtime as i64, stat.st_mtime_nsec as u32),
+            changed: (stat.st_ctime as i64, stat.st_ctime_nsec as u32),
+        }
+    }
+
     /// The stamp of a link's target, which also moves when the link is replaced.
     pub(super) fn through(self, link: Self) -> Self {
         Self { changed: self.changed.max(link.changed), ..self }
@@ -60,6 +72,14 @@ impl Stamp {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn both_ways_to_a_stamp_agree() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "text").unwrap();
+        let by_stat = Stamp::of_stat(&rustix::fs::stat(file.path()).unwrap());
+        assert_eq!(by_stat, Stamp::of(&file.as_file().metadata().unwrap()));
+    }
 
     #[test]
     fn a_stamp_settles_once_its_tick_has_passed() {

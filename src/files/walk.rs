@@ -1,35 +1,18 @@
 //! Listing what patterns match: one `readdir` per folder that they reach, one `stat` per match.
 
 use std::collections::HashSet;
-use std::ffi::OsString;
-use std::fs::{self, DirEntry, FileType, Metadata};
+use std::ffi::OsStr;
 use std::io;
+use std::os::fd::BorrowedFd;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, lstat, open, statat};
+
+use super::found::{Found, Kind};
 use super::globs::Include;
 use super::paths::join;
-use super::{FilesError, Globs, Ignores, Stamp, is_absent};
-
-/// What is at a path, after following a link.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    File,
-    Folder,
-    /// A link that leads to neither.
-    Nothing,
-}
-
-/// A match. Sockets, pipes and devices never match.
-#[derive(Clone, Debug)]
-pub(crate) struct Found {
-    /// Relative to the patterns' folder, unless an absolute pattern led outside it.
-    pub path: PathBuf,
-    pub absolute: PathBuf,
-    pub kind: Kind,
-    /// The text of the symbolic link, if it is one.
-    pub link: Option<PathBuf>,
-    pub stamp: Stamp,
-}
+use super::{FilesError, Globs, Ignores, is_absent};
 
 /// Passing over what git ignores.
 #[derive(Clone, Copy)]
@@ -127,7 +110,7 @@ impl Walker<'_> {
         }
         let mut may_enter = !self.globs.excludes_folder(first, base);
         if may_enter && group.iter().any(|include| include.pattern.is_plain()) {
-            let described = describe(base.clone(), shown.clone(), fs::symlink_metadata(base));
+            let described = Found::new(base.clone(), shown.clone(), lstat(base));
             let Some(found) = self.present(base, described).flatten() else { return };
             may_enter = found.kind == Kind::Folder && !(self.how.as_stored && found.link.is_some());
             self.keep(first, found);
@@ -149,8 +132,8 @@ impl Walker<'_> {
     fn read(&mut self, group: &[Include], folder: &Folder) -> io::Result<()> {
         let below = self.how.within.and_then(|only| only.strip_prefix(&folder.absolute).ok());
         if let Some(name) = below.and_then(|below| below.iter().next()) {
-            let file_type = fs::symlink_metadata(folder.absolute.join(name))?.file_type();
-            self.visit(group, folder, name.to_owned(), file_type, None);
+            let file_type = type_at(&folder.absolute.join(name))?;
+            self.visit(group, folder, name, file_type, None);
             return Ok(());
         }
         if let Some(on_folder) = self.how.on_folder {
@@ -158,18 +141,26 @@ impl Walker<'_> {
         }
         let queued = self.pending.len();
         let mut links = Vec::new();
-        for entry in fs::read_dir(&folder.absolute)? {
-            let entry = entry?;
-            match self.present(&folder.absolute, entry.file_type()) {
-                Some(link) if link.is_symlink() => links.push((entry.file_name(), link)),
-                Some(other) => self.visit(group, folder, entry.file_name(), other, Some(&entry)),
+        // Not `read_dir`, which costs a system call and 32 KiB more for each folder.
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let mut opened = Dir::new(open(&folder.absolute, flags, Mode::empty())?)?;
+        while let Some(entry) = opened.read().transpose()? {
+            let name = OsStr::from_bytes(entry.file_name().to_bytes());
+            let file_type = match entry.file_type() {
+                _ if name == "." || name == ".." => continue,
+                FileType::Unknown => type_at(&folder.absolute.join(name)),
+                known => Ok(known),
+            };
+            match self.present(&folder.absolute, file_type) {
+                Some(FileType::Symlink) => links.push(name.to_owned()),
+                Some(other) => self.visit(group, folder, name, other, Some(opened.fd()?)),
                 None => {}
             }
         }
         // Which of several links to a folder is followed must not depend on the order on disk.
-        links.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        for (name, link) in links {
-            self.visit(group, folder, name, link, None);
+        links.sort_unstable();
+        for name in links {
+            self.visit(group, folder, &name, FileType::Symlink, None);
         }
         self.pending[queued..].sort_unstable_by(|a, b| b.shown.cmp(&a.shown));
         Ok(())
@@ -179,15 +170,15 @@ impl Walker<'_> {
         &mut self,
         group: &[Include],
         folder: &Folder,
-        name: OsString,
+        name: &OsStr,
         file_type: FileType,
-        entry: Option<&DirEntry>,
+        opened: Option<BorrowedFd>,
     ) {
         let Some(first) = group.first() else { return };
         let (matched, mut inside) = (&mut self.matched, Vec::new());
         matched.clear();
         for cursor in &folder.cursors {
-            group[cursor.pattern].pattern.step(cursor.position, &name, |step| {
+            group[cursor.pattern].pattern.step(cursor.position, name, |step| {
                 let since_spelled = if step.spelled_out { 0 } else { cursor.since_spelled + 1 };
                 if step.is_match && (!file_type.is_dir() || step.inside.is_some()) {
                     matched.push(since_spelled);
@@ -201,7 +192,7 @@ impl Walker<'_> {
         if matched.is_empty() && inside.is_empty() {
             return;
         }
-        let (absolute, shown) = (join(&folder.absolute, &name), join(&folder.shown, &name));
+        let (absolute, shown) = (join(&folder.absolute, name), join(&folder.shown, name));
         if !inside.is_empty() && !self.globs.excludes_folder(first, &absolute) {
             inside.retain(|cursor| self.admits(&absolute, &shown, true, cursor.since_spelled));
             let (absolute, shown) = (absolute.clone(), shown.clone());
@@ -211,9 +202,11 @@ impl Walker<'_> {
         if (self.how.as_stored || !file_type.is_dir())
             && self.matched.iter().any(|&since| self.admits(&absolute, &shown, false, since))
         {
-            let metadata =
-                entry.map_or_else(|| fs::symlink_metadata(&absolute), DirEntry::metadata);
-            match describe(absolute, shown, metadata) {
+            let stat = match opened {
+                Some(opened) => statat(opened, name, AtFlags::SYMLINK_NOFOLLOW),
+                None => lstat(&absolute),
+            };
+            match Found::new(absolute, shown, stat) {
                 Ok(Some(found)) => self.keep(first, found),
                 other => drop(self.present(&folder.absolute.join(name), other)),
             }
@@ -276,30 +269,6 @@ impl Walker<'_> {
     }
 }
 
-fn describe(
-    absolute: PathBuf,
-    path: PathBuf,
-    metadata: io::Result<Metadata>,
-) -> io::Result<Option<Found>> {
-    let mut metadata = metadata?;
-    let mut stamp = Stamp::of(&metadata);
-    let link = metadata.is_symlink().then(|| fs::read_link(&absolute)).transpose()?;
-    if link.is_some() {
-        match fs::metadata(&absolute) {
-            Ok(target) if target.is_file() => {
-                stamp = Stamp::of(&target).through(stamp);
-                metadata = target;
-            }
-            Ok(target) => metadata = target,
-            Err(error) if is_absent(&error) => {}
-            Err(error) => return Err(error),
-        }
-    }
-    let kind = match metadata.file_type() {
-        file if file.is_file() => Kind::File,
-        folder if folder.is_dir() => Kind::Folder,
-        _ if link.is_some() => Kind::Nothing,
-        _ => return Ok(None),
-    };
-    Ok(Some(Found { path, absolute, kind, link, stamp }))
+fn type_at(path: &Path) -> io::Result<FileType> {
+    Ok(FileType::from_raw_mode(lstat(path)?.st_mode))
 }
