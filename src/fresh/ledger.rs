@@ -20,6 +20,7 @@ const VERSION: u32 = 1;
 const FRAMING: u64 = 16;
 /// Twice the limit on a project's instances. Compaction forgets those unused the longest.
 const MAX_INSTANCES: usize = 200_000;
+const WORTH_COMPACTING: u64 = 128 * 1024;
 
 const STARTED: u8 = 0;
 const SUCCEEDED: u8 = 1;
@@ -119,12 +120,20 @@ pub(super) struct Ledger {
     entries: Entries,
     /// The file that `entries` came from.
     loaded: Option<Stamp>,
+    /// How many bytes of restamps this has written since it last compacted.
+    restamped: u64,
 }
 
 impl Ledger {
     pub fn new(state: &StateDir) -> Self {
         let journal = Journal::new(state, NAME, VERSION);
-        Self { journal, path: state.join(NAME), entries: Entries::default(), loaded: None }
+        Self {
+            journal,
+            path: state.join(NAME),
+            entries: Entries::default(),
+            loaded: None,
+            restamped: 0,
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -170,15 +179,25 @@ impl Ledger {
     }
 
     pub fn restamp(&mut self, key: &Digest, run: &Digest, fingerprint: &Fingerprint) {
+        let record = record(RESTAMPED, key, run, &encode(fingerprint));
+        self.restamped += record.len() as u64;
         // Failing only means that the files are read once more.
-        let _ = self.append(&record(RESTAMPED, key, run, &encode(fingerprint)));
+        let _ = self.append(&record);
     }
 
     pub fn compact_if_grown(&mut self) {
-        if self.journal.wants_compaction() {
+        if self.journal.wants_compaction() || self.is_much_restamped() {
+            self.restamped = 0;
             // The next write asks for it again.
             let _ = self.journal.compact(|records| Entries::of(records).compacted());
         }
+    }
+
+    /// The run after a full build restamps everything. That leaves the file just short of doubled,
+    /// for every later run to read.
+    fn is_much_restamped(&self) -> bool {
+        self.restamped > WORTH_COMPACTING
+            && self.loaded.is_some_and(|it| self.restamped > it.size / 3)
     }
 
     fn refresh(&mut self) -> Result<(), StoreError> {
