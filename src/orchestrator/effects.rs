@@ -167,7 +167,7 @@ impl Core {
         }
         run.frame.add_events([event]);
         // Its commands may name the events.
-        self.foresight.take(id);
+        self.foresight.forget_run(id);
     }
 
     fn goal(&mut self, wave_id: WaveId, id: RunId) {
@@ -175,7 +175,7 @@ impl Core {
             run.is_goal = true;
             if wave.order.item.is_some() {
                 run.frame.set_item(wave.order.item.clone());
-                self.foresight.take(id);
+                self.foresight.forget_run(id);
             }
         }
         self.tell_of(id, |run| Notice::Goal { wave: wave_id, run });

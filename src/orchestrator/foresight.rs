@@ -1,12 +1,12 @@
-//! Checking many runs at once, on several threads, when one after another is up to date.
+//! Checking runs ahead of their turn, on other threads, when one after another is up to date.
 //!
 //! What is found holds only until the core next hears from outside. A run can have to wait for a
 //! command, a restore or a saved file only through such news, so the early check sees all that
 //! the check in its turn would have been sure to see.
 
-use std::sync::{Mutex, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
 use super::Core;
 use super::state::RunData;
@@ -24,21 +24,80 @@ const MOST_THREADS: usize = 8;
 pub(super) struct Foresight {
     /// The limit on jobs, which these threads keep to.
     jobs: usize,
-    fresh: HashSet<RunId>,
+    look: Option<Look>,
+}
+
+/// Its threads end when it is dropped.
+struct Look {
+    checks: Arc<Checks>,
+    results: mpsc::Receiver<(RunId, bool)>,
+    /// Whether each run is up to date, once that is known.
+    verdicts: HashMap<RunId, Option<bool>>,
+}
+
+struct Checks {
+    waiting: Mutex<mpsc::Receiver<(RunId, Inputs)>>,
+    freshness: Arc<Freshness>,
+}
+
+impl Checks {
+    fn make_next(&self) -> Option<(RunId, bool)> {
+        let (id, inputs) = lock(&self.waiting).recv().ok()?;
+        Some((id, self.freshness.is_fresh_at_a_glance(&inputs)))
+    }
+}
+
+impl Look {
+    /// The other threads are at work while this one still lists the checks.
+    fn start(
+        list: impl Iterator<Item = (RunId, Inputs)>,
+        freshness: Arc<Freshness>,
+        threads: usize,
+    ) -> Self {
+        let ((to_do, waiting), (done, results)) = (mpsc::channel(), mpsc::channel());
+        let checks = Arc::new(Checks { waiting: Mutex::new(waiting), freshness });
+        for _ in 1..threads {
+            let (checks, done) = (checks.clone(), done.clone());
+            let work = move || while checks.make_next().is_some_and(|it| done.send(it).is_ok()) {};
+            // Without the thread, this one does all.
+            let _ = std::thread::Builder::new().spawn(work);
+        }
+        let verdicts =
+            list.filter_map(|(id, inputs)| to_do.send((id, inputs)).ok().map(|()| (id, None)));
+        Self { checks, results, verdicts: verdicts.collect() }
+    }
+
+    /// Joins in the checks until the run's own is made. `None` if another thread is still at it.
+    fn verdict(&mut self, id: RunId) -> Option<bool> {
+        loop {
+            if let Some(is_fresh) = *self.verdicts.get(&id)? {
+                return Some(is_fresh);
+            }
+            let (checked, is_fresh) =
+                self.results.try_recv().ok().or_else(|| self.checks.make_next())?;
+            self.verdicts.entry(checked).and_modify(|verdict| *verdict = Some(is_fresh));
+        }
+    }
 }
 
 impl Foresight {
     pub fn new(jobs: usize) -> Self {
-        Self { jobs, fresh: HashSet::default() }
+        Self { jobs, look: None }
     }
 
     /// Whether the run was found up to date. It is then forgotten.
     pub fn take(&mut self, id: RunId) -> bool {
-        self.fresh.remove(&id)
+        let verdict = self.look.as_mut().and_then(|look| look.verdict(id));
+        self.forget_run(id);
+        verdict == Some(true)
+    }
+
+    pub fn forget_run(&mut self, id: RunId) {
+        self.look.iter_mut().for_each(|look| _ = look.verdicts.remove(&id));
     }
 
     pub fn forget(&mut self) {
-        self.fresh.clear();
+        self.look = None;
     }
 }
 
@@ -72,39 +131,19 @@ fn can_be_foreseen(run: &RunData) -> bool {
 }
 
 impl Core {
-    pub(super) fn look_ahead(&mut self, id: WaveId, freshness: &Freshness) {
+    pub(super) fn look_ahead(&mut self, id: WaveId, freshness: Arc<Freshness>) {
         let threads =
             self.foresight.jobs.min(MOST_THREADS).min(self.runs.len() / CHECKS_PER_THREAD);
         let threads = if threads > 1 { threads.min(crate::sys::cpus()) } else { threads };
         let Some(wave) = self.waves.get_mut(&id).filter(|_| threads > 1) else { return };
         let waiting = self.runs.iter().filter(|(_, run)| run.wave == id && can_be_foreseen(run));
-        let checks = waiting.filter_map(|(id, run)| {
+        let mut waiting: Vec<_> = waiting.collect();
+        waiting.sort_unstable_by_key(|(id, _)| **id);
+        let checks = waiting.into_iter().filter_map(|(id, run)| {
             // On a copy, as a frame keeps what it has read, and a need may yet rewrite that.
             let mut frame = run.frame.clone();
             Some((*id, wave.resolver.inputs(&mut frame, &run.instance, wave.order.force).ok()?))
         });
-        self.foresight.fresh.extend(fresh_among(checks, freshness, threads));
+        self.foresight.look = Some(Look::start(checks, freshness, threads));
     }
-}
-
-/// The other threads are at work while this one still lists the checks.
-fn fresh_among(
-    checks: impl Iterator<Item = (RunId, Inputs)>,
-    freshness: &Freshness,
-    threads: usize,
-) -> Vec<RunId> {
-    let (sender, queue) = mpsc::channel::<(RunId, Inputs)>();
-    let queue = Mutex::new(queue);
-    let work = || -> Vec<RunId> {
-        let own = std::iter::from_fn(|| lock(&queue).recv().ok());
-        own.filter(|(_, inputs)| freshness.is_fresh_at_a_glance(inputs)).map(|(id, _)| id).collect()
-    };
-    std::thread::scope(|scope| {
-        let start = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
-        let helpers: Vec<_> = (1..threads).filter_map(start).collect();
-        checks.for_each(move |check| drop(sender.send(check)));
-        let mut fresh = work();
-        fresh.extend(helpers.into_iter().flat_map(|helper| helper.join().unwrap_or_default()));
-        fresh
-    })
 }

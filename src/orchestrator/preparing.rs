@@ -82,7 +82,7 @@ impl Core {
         }
         let is_fresh = freshness.is_fresh_by_stat(&inputs);
         if self.waves.get_mut(&wave_id).is_some_and(|it| it.streak.calls_for_a_look(is_fresh)) {
-            self.look_ahead(wave_id, &freshness);
+            self.look_ahead(wave_id, freshness.clone());
         }
         if is_fresh {
             return Ok(Some(Answer::UpToDate));
