@@ -14,7 +14,8 @@ def many_commands(folder: Path) -> None:
     all_ = [contender(name, folder, tasks, "all", True) for name in ("make", "runner", "ninja", "just")]
     for _ in range(FILLS_HISTORY):
         all_[1].run()
-    race("1,000 commands", all_, rounds=11)
+    race("1,000 commands", all_[:2], rounds=41)
+    race("the same, for the slow ones", [all_[0], *all_[2:]], rounds=7)
 
 
 def nothing_to_do(folder: Path) -> None:

@@ -39,12 +39,14 @@ def wildcards(count: int, command: str) -> list[Task]:
 def graphs(folder: Path) -> None:
     shapes: list[Callable[[int, str], list[Task]]] = [wide, deep, wildcards]
     # With no commands to hide behind, only runner's own work is timed.
-    for command, rounds, warmups in (("", 15, 12), (TRUE, 3, 1)):
+    for command, rounds, warmups in (("", 15, 12), (TRUE, 7, 1)):
         for shape in shapes:
             pair = []
             for count in (1000, 10_000):
                 own = folder / f"{shape.__name__}-{count}-{bool(command)}"
                 pair.append(contender("runner", own, shape(count, command), "all", True))
                 pair[-1].name = f"{count} tasks"
+                # Samples of equal length catch equal shares of the machine's slow moments.
+                pair[-1].repeats = 10_000 // count if command else 1
             race(f"{shape.__name__}, {command or 'no commands'}", pair, rounds, warmups)
             print(f"  memory at 10000: at most {pair[-1].peak_megabytes:.0f} MB")

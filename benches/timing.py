@@ -26,6 +26,8 @@ class Contender:
     # Not timed.
     prepare: Callable[[], object] = lambda: None
     stdin: str = os.devnull
+    # A sample is the mean of this many runs.
+    repeats: int = 1
     # Of the last run. The kernel counts this script's own size in, so it is an upper bound.
     peak_megabytes: float = 0
 
@@ -58,7 +60,8 @@ def race(title: str, contenders: list[Contender], rounds: int, warmups: int = 1)
         by_name[name].run()
     samples: dict[str, list[float]] = {name: [] for name in by_name}
     for name in shuffled_rounds(list(by_name), rounds):
-        samples[name].append(by_name[name].run())
+        contender = by_name[name]
+        samples[name].append(statistics.mean(contender.run() for _ in range(contender.repeats)))
     report(title, samples)
 
 
