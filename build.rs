@@ -23,6 +23,11 @@ fn main() {
     if let Some(archive) = unwinder() {
         println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,{archive},--no-whole-archive");
     }
+    // Loading libm for two functions takes a twentieth of a short run.
+    println!("cargo::rustc-cfg=own_maths");
+    for name in ["pow", "log"] {
+        println!("cargo::rustc-link-arg-bins=-Wl,--defsym={name}=kdl_runner_{name}");
+    }
     let order = format!("-T{}/{ORDER}", setting("CARGO_MANIFEST_DIR"));
     if setting("PROFILE") == "release" && links_with(&order) == Some(true) {
         println!("cargo::rustc-link-arg-bins={order}");

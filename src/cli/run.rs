@@ -15,7 +15,14 @@ use crate::sys;
 use crate::taskfile::Kind;
 use crate::ui::{Console, ConsoleOptions, EventLog, Junit, Trace};
 
+const LARGE_GRAPH: usize = 500;
+const BYTES_PER_RUN: usize = 8 * 1024;
+
 pub(super) fn run(invocation: Invocation) -> Outcome {
+    let edges = invocation.project.edge_count();
+    if edges >= LARGE_GRAPH && !is_one_run(&invocation) {
+        sys::expect_heap_to_grow(edges.saturating_mul(BYTES_PER_RUN));
+    }
     let order = order(&invocation)?;
     hint_at_services(&invocation);
     one_wave(&invocation, order)
@@ -90,8 +97,15 @@ fn one_wave(invocation: &Invocation, mut order: Order) -> Outcome {
     if invocation.options.dry_run {
         return super::dry::print_commands(invocation, order);
     }
-    let setup = setup(invocation, console(invocation))?;
+    let is_for_one_run = is_one_run(invocation);
+    let setup = Setup { is_for_one_run, ..setup(invocation, console(invocation))? };
     serve(invocation, setup, async |handle| Ok(exit_code(handle.submit(order).await.exit_code)))
+}
+
+fn is_one_run(Invocation { project, goals, .. }: &Invocation) -> bool {
+    let [goal] = &goals[..] else { return false };
+    let task = project.task(goal.task);
+    project.triggers.is_empty() && task.each.is_none() && task.pulls().next().is_none()
 }
 
 pub(super) fn exit_code(code: i32) -> ExitCode {

@@ -61,6 +61,8 @@ pub(crate) struct Setup {
     pub project: Arc<Project>,
     /// In place of the task file's `jobs`. `usize::MAX` is no limit.
     pub jobs: Option<usize>,
+    /// No two runs can come to exist, so the CPUs need not be counted.
+    pub is_for_one_run: bool,
     pub executor: Arc<dyn Executor>,
     /// For tasks with `kubernetes`, in place of the built-in one.
     pub remote_executor: Option<Arc<dyn Executor>>,
@@ -82,6 +84,7 @@ impl Setup {
         Self {
             project,
             jobs: None,
+            is_for_one_run: false,
             executor: Arc::new(LocalExecutor::new()),
             remote_executor: None,
             observers: Vec::new(),
@@ -169,7 +172,8 @@ impl Core {
         let asked = setup.jobs.or(setup.project.jobs);
         let tokens = setup.owns_process.then(|| tokens::Tokens::open(asked)).flatten();
         // Under a jobserver, its tokens are the limit.
-        let jobs = asked.or(tokens.as_ref().map(|_| usize::MAX)).unwrap_or_else(crate::sys::cpus);
+        let jobs = asked.or(tokens.as_ref().map(|_| usize::MAX));
+        let jobs = jobs.or(setup.is_for_one_run.then_some(1)).unwrap_or_else(crate::sys::cpus);
         let core = Self {
             engine: Engine::new(jobs),
             inputs: tokens.iter().map(|_| Input::Capacity(1)).collect(),

@@ -27,8 +27,8 @@ pub(crate) use orphans::{adopt_orphans, adopts_orphans, reap_orphans};
 pub(crate) use pipes::{SharedPipe, open_pty, reopen_nonblocking};
 pub(crate) use process::ProcessId;
 pub(crate) use raw::{
-    carry_on, die_by, duplicate_inherited, interrupt_came_from_terminal, signal_is_ignored,
-    survive_file_size_limit, suspend_self, was_told_to_end, watch_ending_signal,
+    carry_on, die_by, duplicate_inherited, expect_heap_to_grow, interrupt_came_from_terminal,
+    signal_is_ignored, survive_file_size_limit, suspend_self, was_told_to_end, watch_ending_signal,
 };
 pub(crate) use signals::{SIGNAL_NAMES, signal_name, signal_number};
 pub(crate) use spawn::{Spawn, SpawnError, raise_open_file_limit};

@@ -212,6 +212,10 @@ impl Project {
         self.queues.iter().filter(move |queue| queue.worker == worker)
     }
 
+    pub fn edge_count(&self) -> usize {
+        self.edges.len()
+    }
+
     pub fn graph(&self) -> &Graph {
         self.graph.get_or_init(|| Graph::new(self.tasks.len(), &self.edges))
     }

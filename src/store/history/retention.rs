@@ -1,7 +1,8 @@
 //! Which runs history keeps. Reading and compacting share this, so compaction changes no answer.
 
-use std::collections::HashMap;
 use std::mem;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::stored::Entry;
 use crate::record::{RunRecord, RunState};
