@@ -122,23 +122,17 @@ impl Core {
         if !is_recorded || (is_up_to_date && run.task().is_service()) {
             return;
         }
-        if !run.has_started && run.record.state == RunState::Cancelled {
-            return;
-        }
-        // It goes out with the next run's start, or else before the core next waits.
-        self.history.store.hold_finished(&run.record, run.task().history.keep);
         if is_up_to_date && !run.is_in_history {
-            return;
-        }
-        let has_locks = !run.task().locks.is_empty();
-        self.history.finished += 1;
-        if self.history.finished.is_multiple_of(RUNS_BETWEEN_TIDYING)
-            || self.history.store.is_overgrown()
-        {
-            self.tidy_history();
-        } else if has_locks || !self.setup.owns_process {
-            // Whoever takes the lock or hears of the end on another thread may look it up at once.
-            self.flush_history();
+            // These come by the thousand, and a write costs a good part of what the check did.
+            self.history.store.hold_finished(&run.record, run.task().history.keep);
+        } else if run.has_started || run.record.state != RunState::Cancelled {
+            // At once: showing the run's output may wait for ever on its reader.
+            let written = self.history.store.finished(&run.record, run.task().history.keep);
+            self.complain_of_history(written);
+            self.history.finished += 1;
+            if self.history.finished.is_multiple_of(RUNS_BETWEEN_TIDYING) {
+                self.tidy_history();
+            }
         }
     }
 

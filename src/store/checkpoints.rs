@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::dir::{hashed_name, is_absent, sync_folder_of, write_privately};
+use super::dir::{hashed_name, is_missing, sync_folder_of, write_privately};
 use super::frame::{frame_at, push_frame};
 use super::{StateDir, StoreError};
 use crate::sys::ProcessId;
@@ -63,7 +63,7 @@ impl Checkpoints {
         let path = self.path(pipeline);
         refuse_newer(&path)?;
         match fs::remove_file(&path).and_then(|()| sync_folder_of(&path)) {
-            Err(error) if is_absent(&error) => Ok(()),
+            Err(error) if is_missing(&error) => Ok(()),
             removed => removed.map_err(StoreError::at(&path)),
         }
     }
@@ -75,7 +75,7 @@ impl Checkpoints {
 
 fn read(path: &Path) -> Result<Option<Checkpoint>, StoreError> {
     let bytes = match super::dir::read_regular(path) {
-        Err(error) if is_absent(&error) => return Ok(None),
+        Err(error) if is_missing(&error) => return Ok(None),
         bytes => bytes.map_err(StoreError::at(path))?,
     };
     let damaged = || StoreError::Damaged { path: path.to_owned() };

@@ -41,7 +41,7 @@ impl StateDir {
     /// Calls `create`, and again after making the folder of `file` if that was missing.
     pub fn create<T>(&self, file: &Path, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
         match create() {
-            Err(error) if is_absent(&error) => self.prepare_for(file).and_then(|()| create()),
+            Err(error) if is_missing(&error) => self.prepare_for(file).and_then(|()| create()),
             other => other,
         }
     }
@@ -110,7 +110,8 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-pub(super) fn is_absent(error: &io::Error) -> bool {
+/// A loop of links does not count: that is also how a refusal to follow one shows.
+pub(super) fn is_missing(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
 

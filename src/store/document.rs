@@ -8,7 +8,7 @@ use std::{fs, io, thread};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::dir::{is_absent, read_regular};
+use super::dir::{is_missing, read_regular};
 use super::locks::file::LockFile;
 use super::{StoreError, write_atomically};
 
@@ -43,7 +43,7 @@ impl<T: Clone + Default + PartialEq + Serialize + DeserializeOwned> Document<T> 
     /// Takes no lock, since every write is atomic.
     pub fn read(&self) -> Result<T, StoreError> {
         let bytes = match read_regular(&self.path) {
-            Err(error) if is_absent(&error) => return Ok(T::default()),
+            Err(error) if is_missing(&error) => return Ok(T::default()),
             bytes => bytes.map_err(StoreError::at(&self.path))?,
         };
         let damaged = |_| StoreError::Damaged { path: self.path.clone() };

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 
 use bytes::Bytes;
 
-use super::dir::{FileId, is_absent, open_regular, read_regular, regular};
+use super::dir::{FileId, is_missing, open_regular, read_regular, regular};
 use super::frame::{HEADER, MARK, claimed_size, frame_at, push_frame, unchecked_payload};
 use super::{StateDir, StoreError, write_atomically};
 
@@ -40,7 +40,7 @@ impl Journal {
     pub fn read(&self) -> Result<Records, StoreError> {
         match read_regular(&self.path) {
             Ok(bytes) => self.checked(bytes),
-            Err(error) if is_absent(&error) => self.checked(Vec::new()),
+            Err(error) if is_missing(&error) => self.checked(Vec::new()),
             Err(error) => Err(StoreError::at(&self.path)(error)),
         }
     }
@@ -118,7 +118,7 @@ impl Journal {
         self.size = 0;
         match write_atomically(&self.path, &frames) {
             // The folder was deleted meanwhile, and with it all there was to compact.
-            Err(error) if is_absent(&error) => Ok(()),
+            Err(error) if is_missing(&error) => Ok(()),
             written => written.map_err(StoreError::at(&self.path)),
         }
     }
@@ -136,7 +136,7 @@ impl Journal {
                     return Ok((file, id));
                 }
                 Ok(_) => {}
-                Err(error) if is_absent(&error) || error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if is_missing(&error) || error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(StoreError::at(&self.path)(error)),
             }
         }

@@ -51,12 +51,7 @@ impl History {
     pub fn finished(&mut self, run: &RunRecord, keep: u32) -> Result<(), StoreError> {
         self.hold_finished(run, keep);
         self.flush()?;
-        if self.is_overgrown() { self.tidy() } else { Ok(()) }
-    }
-
-    /// Whether so much output has been kept that [`History::tidy`] cannot wait.
-    pub fn is_overgrown(&self) -> bool {
-        self.logs.written_since_sweep() > OUTPUT_FORCING_TIDYING
+        if self.logs.written_since_sweep() > OUTPUT_FORCING_TIDYING { self.tidy() } else { Ok(()) }
     }
 
     /// As [`History::finished`], but no one can read it before the next write or flush.

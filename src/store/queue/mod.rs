@@ -17,7 +17,7 @@ pub(crate) use exchange::{Death, Exchange, Lease, Report, Taken};
 pub(crate) use inspect::{Counts, ListedItem};
 pub(crate) use policy::QueueRules;
 
-use super::dir::is_absent;
+use super::dir::is_missing;
 use super::{FileId, StateDir, StoreError};
 use database::Database;
 use policy::to_millis;
@@ -58,7 +58,7 @@ impl Queues {
     /// `None` if the project has never used a queue.
     pub fn open_existing(dir: &StateDir) -> Result<Option<Self>, QueueError> {
         match std::fs::metadata(dir.join(database::FILE)) {
-            Err(error) if is_absent(&error) => Ok(None),
+            Err(error) if is_missing(&error) => Ok(None),
             _ => Self::open(dir).map(Some),
         }
     }

@@ -150,3 +150,15 @@ fn a_task_may_delete_the_state_folder() {
     assert_eq!(status(&project, "t"), "success");
     assert!(project.exists(".runner/.gitignore"));
 }
+
+#[test]
+fn a_run_is_on_record_while_its_output_waits_for_a_reader() {
+    let project = Project::new(r#"task a "seq 1 200000"; task b "true"; task all { needs a b; }"#);
+    let (unread, output) = std::io::pipe().unwrap();
+    let mut command = project.command("runner", &["-j2", "--output", "group", "all"]);
+    let mut runner = command.stdout(output).stderr(std::process::Stdio::null()).spawn().unwrap();
+    wait_until("the record", || project.history("a").iter().any(|run| run["state"] == "success"));
+    assert!(runner.try_wait().unwrap().is_none(), "it did not wait for the reader");
+    drop(unread);
+    runner.wait().unwrap();
+}
