@@ -166,7 +166,9 @@ impl Phrase {
 
     /// As the template of a variable, path or argument.
     pub fn value(&self) -> String {
-        self.template("")
+        // Without the filter, an expression there could pass for a shift or a here-document.
+        let is_shell_like = |part: &Part| matches!(part, Part::Literal(text) if text.contains("((") || text.contains('\n'));
+        self.template(if self.0.iter().any(is_shell_like) { " | raw" } else { "" })
     }
 
     fn template(&self, splice_filter: &str) -> String {

@@ -71,3 +71,13 @@ fn a_file_or_tool_that_is_missing_is_named() {
         project.run_program("env", &["PATH=", crate::support::RUNNER, "--import", "justfile"]);
     without_just.exits(1).stdout_is("").stderr_has("`just` is not on PATH");
 }
+
+#[test]
+fn a_variable_inside_arithmetic_is_not_taken_for_a_shift() {
+    if require_program("make") {
+        let project =
+            Project::empty().file("Makefile", "N := 3\nB = $$((1$(N)))\nt:\n\techo $(B)\n");
+        project.write("runner.kdl", project.run(&["--import", "Makefile"]).succeeds().stdout);
+        project.run(&["t"]).succeeds().stdout_is("13\n");
+    }
+}
