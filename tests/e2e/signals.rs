@@ -54,7 +54,9 @@ fn ctrl_c_waits_for_a_task_that_cleans_up() {
 fn a_second_ctrl_c_kills_at_once() {
     for arguments in ALONE_AND_OVERLAPPING {
         let project = Project::gated(&CLEANS_UP.replace("'echo INT", r#"'trap "" INT; echo INT"#));
-        let terminal = interrupt_once(&project, arguments);
+        let terminal = interrupt_once(&project, &[&["--events", "events"], arguments].concat());
+        // The task may hear the key first, and two signals that wait together count as one.
+        wait_until("the stop", || project.read("events").contains("\"stopping\""));
         terminal.send("\x03");
         terminal.wait().exits(130);
         assert!(!is_alive(project.pid_in("child")) && !project.exists("result"));
