@@ -53,7 +53,7 @@ impl StateDir {
 }
 
 /// Tells a file from another that has taken its name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FileId(u64, u64);
 
 impl FileId {

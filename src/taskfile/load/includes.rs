@@ -1,12 +1,12 @@
 //! Following `include`: which files it names, when two of them are one, and the limits.
 
 use std::collections::HashMap;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::Loader;
 use crate::diagnostic::{Problem, Span, Spanned, display_path};
 use crate::files;
+use crate::store::FileId;
 use crate::taskfile::compiled::Evidence;
 use crate::taskfile::parse::Include;
 use crate::taskfile::{FILE_NAMES, MAX_DEPTH, MAX_FILE_BYTES};
@@ -159,7 +159,7 @@ impl Loader {
 /// by name later.
 fn size_of_all(dir: &Path, files: &[PathBuf]) -> u64 {
     let found = files.iter().filter_map(|path| dir.join(path).metadata().ok());
-    let sizes: HashMap<_, _> = found.map(|it| ((it.dev(), it.ino()), it.len())).collect();
+    let sizes: HashMap<_, _> = found.map(|it| (FileId::of(&it), it.len())).collect();
     sizes.into_values().filter(|size| *size <= MAX_FILE_BYTES).sum()
 }
 
