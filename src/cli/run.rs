@@ -118,11 +118,11 @@ pub(super) fn order(invocation: &Invocation) -> Result<Order, Failure> {
     let Invocation { options, project, goals, overrides, dir, .. } = invocation;
     let caller =
         Caller { overrides: overrides.clone(), invocation_dir: dir.clone(), ..Caller::default() };
-    let tasks = goals.iter().map(|goal| goal.task);
+    let tasks = project.reached_by(goals.iter().map(|goal| goal.task), options.no_deps);
     let mut resolver = Resolver::new(project.clone(), caller.clone());
-    let mut list = resolver.check(tasks, options.no_deps);
+    let mut list = resolver.check(&tasks);
     if list.is_empty() && !options.no_deps {
-        list.extend(resolver.check_fan_out(goals));
+        list.extend(resolver.check_fan_out(goals, &tasks));
     }
     if !list.is_empty() {
         return Err(Problems { files: project.files.clone(), list }.into());

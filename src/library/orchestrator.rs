@@ -58,7 +58,7 @@ impl Orchestrator {
             .map_err(|problem| Error::invalid(project.with_files(problem)))?;
         order.caller.overrides = overrides;
         let resolver = Resolver::new(project.clone(), order.caller.clone());
-        let list = resolver.check([task.id], order.request.no_deps);
+        let list = resolver.check(&resolver.project.reached_by([task.id], order.request.no_deps));
         if !list.is_empty() {
             return Err(Error::invalid(Problems { files: project.files.clone(), list }));
         }

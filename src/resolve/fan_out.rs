@@ -2,6 +2,7 @@
 //! planning them, so a run that is past the limit is refused before it begins.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::{Frame, Resolver};
 use crate::diagnostic::Problem;
@@ -12,11 +13,12 @@ const MOST_KEY_BYTES: usize = 32 << 20;
 
 impl Resolver {
     /// What depends on an `sh=` value is not counted: the engine has the last word.
-    pub fn check_fan_out(&mut self, goals: &[Goal]) -> Option<Problem> {
-        let project = self.project.clone();
-        if !project.pulled_by(goals.iter().map(|goal| goal.task)).iter().any(|it| passes_on(it)) {
+    /// `pulled` is the goals' tasks and all that they pull in.
+    pub fn check_fan_out(&mut self, goals: &[Goal], pulled: &[&Arc<Task>]) -> Option<Problem> {
+        if !pulled.iter().any(|it| passes_on(it)) {
             return None;
         }
+        let project = self.project.clone();
         let instance = |id, arguments| Instance::new(project.task(id).clone(), arguments);
         let mut stack: Vec<_> =
             goals.iter().map(|goal| instance(goal.task, goal.arguments.clone())).collect();

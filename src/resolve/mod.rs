@@ -23,7 +23,6 @@ pub(crate) use secrets::{Secrets, StreamMask};
 pub(crate) use watched::Watched;
 
 use crate::diagnostic::{Problem, Span};
-use crate::graph::TaskId;
 use crate::taskfile::*;
 use crate::template::{Template, Value};
 use variables::{Known, Sight};
@@ -179,12 +178,8 @@ impl Resolver {
     }
 
     /// What is wrong with the overrides or a dotenv file, so that it stops a run before it starts.
-    pub fn check(&self, goals: impl IntoIterator<Item = TaskId>, no_deps: bool) -> Vec<Problem> {
-        let mut tasks = match no_deps {
-            true => goals.into_iter().map(|goal| self.project.task(goal)).collect(),
-            false => self.project.pulled_by(goals),
-        };
-        tasks.retain(|task| task.runs_on_this_system());
+    pub fn check(&self, tasks: &[&Arc<Task>]) -> Vec<Problem> {
+        let tasks: Vec<_> = tasks.iter().copied().filter(|it| it.runs_on_this_system()).collect();
         let mut problems = self.check_overrides(&tasks);
         problems.extend(self.check_dotenv_files(&tasks));
         problems
@@ -201,15 +196,7 @@ impl Resolver {
     pub fn words(&mut self, frame: &mut Frame, texts: &[Text]) -> Resolved<Vec<String>> {
         let mut words = Vec::with_capacity(texts.len());
         for text in texts {
-            match text.template.literal() {
-                Some(word) => words.push(word.to_owned()),
-                None => words.extend(self.apply(
-                    frame,
-                    text,
-                    &mut Known::new(),
-                    Template::evaluate_words,
-                )?),
-            }
+            words.extend(self.apply(frame, text, &mut Known::new(), Template::evaluate_words)?);
         }
         Ok(words)
     }

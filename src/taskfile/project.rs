@@ -245,6 +245,18 @@ impl Project {
         found
     }
 
+    /// The tasks that a wave with these goals may plan before any event.
+    pub fn reached_by(
+        &self,
+        goals: impl IntoIterator<Item = TaskId>,
+        no_deps: bool,
+    ) -> Vec<&Arc<Task>> {
+        match no_deps {
+            true => goals.into_iter().map(|goal| self.task(goal)).collect(),
+            false => self.pulled_by(goals),
+        }
+    }
+
     /// The variables of every file and task, which a caller may override.
     pub fn declared_variables(&self) -> impl Iterator<Item = &str> {
         let files = self.scopes.iter().map(|scope| &scope.setting);

@@ -155,7 +155,10 @@ impl Template {
         &self,
         known: &BTreeMap<String, Value>,
     ) -> Result<Vec<String>, RenderError> {
-        Ok(self.evaluate(known)?.words())
+        match self.literal() {
+            Some(word) => Ok(vec![word.to_owned()]),
+            None => Ok(self.evaluate(known)?.words()),
+        }
     }
 
     fn expand<'a>(
